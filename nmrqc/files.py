@@ -1,0 +1,137 @@
+"""Reading text as people save it, and writing results whole or not at all."""
+
+import codecs
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from nmrqc import limits
+from nmrqc.errors import Location, NmrqcError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Each stands for one character, so that columns in messages stay true.
+_TYPESET = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
+    | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u200a\u200b\u202f\u3000\ufeff\f\v\x1a", " ")
+    | dict.fromkeys("\u00d7\u00b7\u22c5", "*")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u00ba\u02da", "\u00b0")
+    | {"\u03bc": "\u00b5"}
+    | dict(zip("₀₁₂₃₄₅₆₇₈₉", "0123456789"))
+)
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
+_MASS_NUMBER = re.compile(r"(?<![\w.)])[⁰¹²³⁴⁵⁶⁷⁸⁹]+(?=[A-Z])")
+
+
+def shipped(folder: str) -> Path:
+    """Find grammar/ or sequences/: inside the wheel, or beside the package in a checkout."""
+    package = Path(__file__).parent
+    inside = package / "_shipped" / folder
+    return inside if inside.is_dir() else package.parent / folder
+
+
+def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
+    """Read a regular file of bounded size."""
+    where = Location(str(path))
+    try:
+        if not Path(path).is_file():
+            problem = "this is not a file" if Path(path).exists() else "there is no such file"
+            raise NmrqcError(problem, "check the name and the folder", where)
+        if os.path.getsize(path) > limit:
+            raise NmrqcError(f"the file is larger than the limit of {limit // 2**20} MiB", "check the name", where)
+        return Path(path).read_bytes()
+    except (OSError, ValueError) as error:
+        raise NmrqcError(f"cannot read the file: {error}", "check its name and permissions", where) from None
+
+
+def read_text(path: PathLike, limit: int = limits.FILE_BYTES) -> str:
+    """Read UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
+    data = read_bytes(path, limit)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:400].count(0) > len(data[:400]) // 4:
+        encoding = "utf-16-le" if data[1:400:2].count(0) > data[0:400:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeError:
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise NmrqcError("this is not a text file", "save it as plain text, in UTF-8", Location(str(path)))
+    return re.sub(r"\r*\n|\r", "\n", text)
+
+
+def plain(text: str) -> str:
+    """Replace what a typesetter or word processor puts in: minus signs, spaces, quotes, raised mass numbers."""
+    if text.isascii() and not any(c in text for c in "\f\v\x1a"):
+        return text
+    return _MASS_NUMBER.sub(lambda match: match[0].translate(_RAISED), text.translate(_TYPESET))
+
+
+def check_free(path: PathLike, overwrite: bool) -> None:
+    """Refuse to replace what exists, unless asked."""
+    if not overwrite and os.path.lexists(path):
+        hint = "choose another name, or replace it with --force (overwrite=True in Python)"
+        raise NmrqcError("this already exists", hint, Location(str(path)))
+
+
+@contextmanager
+def _staged(path: PathLike) -> Iterator[Path]:
+    """Give a hidden name beside the path to build under, and clear it away afterwards."""
+    draft = Path(os.path.abspath(path)).parent / f".nmrqc-{uuid.uuid4().hex}"
+    try:
+        try:
+            draft.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
+        finally:
+            if draft.is_dir():
+                shutil.rmtree(draft)
+            elif draft.exists():
+                draft.unlink()
+    except OSError as error:
+        hint = "check the folder, its permissions and the free space"
+        raise NmrqcError(f"cannot write: {error.strerror or error}", hint, Location(str(path))) from None
+
+
+def _put(path: Path, content: str | bytes) -> None:
+    with open(path, "wb") as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def write(path: PathLike, content: str | bytes, overwrite: bool = False) -> None:
+    """Write a file atomically."""
+    check_free(path, overwrite)
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise NmrqcError("this is not a regular file", "give the name of a file", Location(str(path)))
+    with _staged(os.path.realpath(path)) as draft:
+        _put(draft, content)
+        os.replace(draft, os.path.realpath(path))
+
+
+def write_folder(path: PathLike, contents: Mapping[str, str | bytes], overwrite: bool = False) -> None:
+    """Write a folder of files whole. With overwrite, files of the same names are replaced and others are kept."""
+    folder = Path(path)
+    if not folder.is_dir() or any(folder.iterdir()):
+        check_free(path, overwrite)
+    with _staged(folder / "inside" if folder.is_dir() else folder) as draft:
+        for name, content in contents.items():
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            _put(draft / name, content)
+        if not folder.exists():
+            os.replace(draft, folder)
+            return
+        for name in contents:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            os.replace(draft / name, folder / name)

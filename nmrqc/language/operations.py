@@ -1,0 +1,171 @@
+"""The one table of operations. It drives checking, the reference page and the tests."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from nmrqc.errors import Location, NmrqcError, located, unknown
+from nmrqc.language.expressions import Scope, text
+from nmrqc.language.source import Node
+from nmrqc.program.gates import ALIASES, GATES, gate
+from nmrqc.program.program import Barrier, Operation, Refocus
+from nmrqc.schedule.events import Acquire, Delay, Gradient, Pulse
+from nmrqc.spins.molecule import Molecule
+
+REQUIRED: Any = object()
+
+
+@dataclass(frozen=True)
+class Argument:
+    name: str
+    kind: str
+    default: Any = REQUIRED
+
+
+@dataclass(frozen=True)
+class Call:
+    """One use of an operation, with its arguments evaluated."""
+
+    name: str
+    values: dict[str, Any]
+    spins: tuple[int, ...]
+    molecule: Molecule
+    where: Location
+
+    def require_targets(self, right: bool, wanted: str) -> None:
+        if not right:
+            names = ", ".join(self.molecule.names[:3])
+            message = f"{self.name} takes {wanted}, and got {len(self.spins)}"
+            raise NmrqcError(message, f"targets follow the operation, with commas between; the spins include {names}")
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A row of the table: how an operation is written, what it means, and what it adds to a scan."""
+
+    arguments: tuple[Argument, ...]
+    targets: str
+    help: str
+    build: Callable[[Call], list[Operation | Acquire]]
+
+    def usage(self, name: str) -> str:
+        names = [a.name if a.default is REQUIRED else f"{a.name} = ..." for a in self.arguments]
+        return f"{name}{'(' + ', '.join(names) + ')' if names else ''} {self.targets}".strip()
+
+
+def bind(name: str, wanted: tuple[Argument, ...], arguments: Node, scope: Scope) -> dict[str, Any]:
+    """Match written arguments to those wanted, by position and then by name."""
+    by_name = {argument.name: argument for argument in wanted}
+    nodes = arguments.children if arguments else []
+    usage = f"write {name}({', '.join(by_name)})" if wanted else f"write {name} with no brackets"
+    if len(nodes) > len(wanted):
+        raise NmrqcError(f"{name} takes {len(wanted)} argument{'s' * (len(wanted) != 1)}, and got {len(nodes)}", usage)
+    values: dict[str, Any] = {}
+    for argument, node in zip(wanted, nodes):
+        if node.data == "keyword":
+            key, node = node.children
+            if key not in by_name:
+                raise unknown(f"argument of {name}", str(key), by_name, scope.source.at(key))
+            argument = by_name[key]
+        if argument.name in values:
+            raise NmrqcError(f"{argument.name} is given twice", usage, scope.source.at(node))
+        if argument.kind == "text":
+            with located(scope.source.at(node)):
+                values[argument.name] = text(node)
+        else:
+            values[argument.name] = scope.value(node, argument.kind)
+    for argument in wanted:
+        if values.setdefault(argument.name, argument.default) is REQUIRED:
+            raise NmrqcError(f"{name} needs its {argument.name}", usage)
+    return values
+
+
+def degrees(radians: float) -> float:
+    """Convert, so that 90 deg comes back as exactly 90."""
+    return round(math.degrees(radians), 11) + 0.0
+
+
+def _pulse(call: Call) -> list[Operation | Acquire]:
+    call.require_targets(bool(call.spins), "at least one target")
+    return [Pulse(call.spins, degrees(call.values["angle"]), degrees(call.values["phase"]) % 360, where=call.where)]
+
+
+def _untargeted(make: Callable[[Call], Operation]) -> Callable[[Call], list[Operation | Acquire]]:
+    def build(call: Call) -> list[Operation | Acquire]:
+        if call.spins:
+            raise NmrqcError(f"{call.name} acts on the whole molecule and takes no targets", "remove them")
+        return [make(call)]
+
+    return build
+
+
+def _refocus(call: Call) -> Refocus:
+    pairs = tuple(zip(call.spins[::2], call.spins[1::2]))
+    values = call.values
+    return Refocus(values["time"], pairs, bool(values["zeeman"]), values["signs"], where=call.where)
+
+
+def _recouple(call: Call) -> list[Operation | Acquire]:
+    call.require_targets(bool(call.spins) and len(call.spins) % 2 == 0, "pairs of spins")
+    return [_refocus(call)]
+
+
+def _acquire(call: Call) -> list[Operation | Acquire]:
+    isotopes = {call.molecule.spins[k].isotope for k in call.spins}
+    if len(isotopes) > 1:
+        raise NmrqcError("acquire records one isotope", "run the sequence once for each")
+    values = call.values
+    phase = degrees(values["phase"]) % 360
+    return [Acquire(isotopes.pop() if isotopes else None, values["points"], values["width"], phase, where=call.where)]
+
+
+def _gate(name: str) -> Definition:
+    row = GATES[name]
+
+    def build(call: Call) -> list[Operation | Acquire]:
+        angles = [call.values[angle] for angle in row.angles]
+        if row.width == 1:
+            call.require_targets(bool(call.spins), "at least one target")
+            return [gate(name, spin, angles=angles, where=call.where) for spin in call.spins]
+        call.require_targets(len(call.spins) == row.width, f"{row.width} spins")
+        return [gate(name, *call.spins, angles=angles, where=call.where)]
+
+    targets = ", ".join("abcde"[: row.width])
+    return Definition(tuple(Argument(angle, "angle") for angle in row.angles), targets, row.help, build)
+
+
+_TIME = Argument("time", "time")
+_SCHEME = (_TIME, Argument("zeeman", "flag", False), Argument("signs", "text", ""))
+OPERATIONS: dict[str, Definition] = {
+    "pulse": Definition(
+        (Argument("angle", "angle"), Argument("phase", "phase", 0.0)),
+        "spins or isotope",
+        "a rotation about x, y, -x, -y, or the axis at an angle from x",
+        _pulse,
+    ),
+    "delay": Definition(
+        (_TIME,),
+        "",
+        "free evolution under the whole Hamiltonian, offsets included",
+        _untargeted(lambda call: Delay(call.values["time"], where=call.where)),
+    ),
+    "decouple": Definition(_SCHEME, "", "the identity, lasting this long, by a Hadamard scheme", _untargeted(_refocus)),
+    "recouple": Definition(
+        _SCHEME, "a, b", "only the a-b coupling acts, by a Hadamard scheme; more disjoint pairs may follow", _recouple
+    ),
+    "gradient": Definition((), "", "a crusher along z", _untargeted(lambda call: Gradient(where=call.where))),
+    "barrier": Definition((), "", "no gate is merged or moved across it", lambda call: [Barrier(where=call.where)]),
+    "acquire": Definition(
+        (Argument("points", "count", None), Argument("width", "frequency", None), Argument("phase", "phase", 0.0)),
+        "isotope",
+        "record complex points 1/width apart, with this receiver phase",
+        _acquire,
+    ),
+    "gphase": Definition((Argument("gamma", "angle"),), "", "a global phase, which nothing can see", lambda call: []),
+} | {name: _gate(name) for name in GATES}
+
+
+def lookup(name: str) -> Definition | None:
+    """Find an operation under any alias, in any case."""
+    return OPERATIONS.get(ALIASES.get(name.lower(), name.lower()))

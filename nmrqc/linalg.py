@@ -1,0 +1,68 @@
+"""Pauli matrices, rotations, and operators on some qubits of many. The first qubit is the most significant."""
+
+import cmath
+import math
+from collections.abc import Iterable, Sequence
+from functools import reduce
+
+import numpy as np
+
+Array = np.ndarray
+
+I2 = np.eye(2, dtype=complex)
+X = np.array([[0, 1], [1, 0]], complex)
+Y = np.array([[0, -1j], [1j, 0]])
+Z = np.array([[1, 0], [0, -1]], complex)
+H = (X + Z) / math.sqrt(2)
+PAULIS = {"I": I2, "X": X, "Y": Y, "Z": Z}
+
+
+def rz(angle: float) -> Array:
+    """Return exp(-i angle Z / 2)."""
+    phase = cmath.exp(0.5j * angle)
+    return np.array([[phase.conjugate(), 0], [0, phase]])
+
+
+def rotation(angle: float, phase: float) -> Array:
+    """Return exp(-i angle (X cos phase + Y sin phase) / 2)."""
+    cosine, sine = math.cos(angle / 2), math.sin(angle / 2) * cmath.exp(1j * phase)
+    return np.array([[cosine, -1j * sine.conjugate()], [-1j * sine, cosine]])
+
+
+def dagger(matrix: Array) -> Array:
+    """Return the adjoint of a matrix, or of each in a stack."""
+    return matrix.conj().swapaxes(-1, -2)
+
+
+def kron(factors: Iterable[Array]) -> Array:
+    return reduce(np.kron, factors, np.ones((1, 1)))
+
+
+def pauli(word: str) -> Array:
+    """Return the matrix of a word such as XIZ."""
+    return kron(PAULIS[letter] for letter in word)
+
+
+def z_signs(n: int) -> Array:
+    """Return the value of each qubit's Z in each basis state, in shape (n, 2^n)."""
+    return 1.0 - 2 * ((np.arange(2**n) >> np.arange(n - 1, -1, -1)[:, None]) & 1)
+
+
+def apply(operator: Array, qubits: Sequence[int], states: Array) -> Array:
+    """Multiply a state, or a matrix whose columns are states, by an operator on some of its qubits."""
+    if len(qubits) == 1:
+        return (operator @ states.reshape(2 ** qubits[0], 2, -1)).reshape(states.shape)
+    k = len(qubits)
+    tensor = states.reshape((2,) * (max(qubits, default=-1) + 1) + (-1,))
+    result = np.tensordot(operator.reshape((2,) * 2 * k), tensor, (range(k, 2 * k), qubits))
+    return np.moveaxis(result, range(k), qubits).reshape(states.shape)
+
+
+def overlap(a: Array, b: Array) -> float:
+    """Return the process fidelity |Tr(a'b) / d|^2 of two unitaries."""
+    return float(abs(np.vdot(a, b) / len(a)) ** 2)
+
+
+def wrap(angle: float, period: float = 2 * math.pi) -> float:
+    """Reduce an angle to within half a period of zero."""
+    return math.remainder(angle, period)

@@ -1,0 +1,73 @@
+"""What a source file means: for each sweep point, weighted scans of operations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from nmrqc.program.gates import Gate
+from nmrqc.schedule.events import Acquire, Delay, Gradient, Located, Pulse, require_duration
+from nmrqc.schedule.schedule import Values
+from nmrqc.spins.molecule import Molecule
+
+
+@dataclass(frozen=True)
+class Refocus(Located):
+    """A Hadamard scheme of fixed length in which only the couplings of `pairs` act."""
+
+    duration_s: float
+    pairs: tuple[tuple[int, int], ...] = ()
+    zeeman: bool = False
+    signs: str = ""
+
+    def __post_init__(self) -> None:
+        require_duration(self.duration_s)
+
+
+@dataclass(frozen=True)
+class Barrier(Located):
+    """Gates may not be merged or moved across this."""
+
+
+@dataclass(frozen=True)
+class Relaxation(Located):
+    """Switch the simulated relaxation off or on, for what follows."""
+
+    on: bool
+
+
+Operation = Gate | Pulse | Delay | Gradient | Refocus | Barrier | Relaxation
+
+
+@dataclass(frozen=True)
+class Run:
+    """One scan, before compilation."""
+
+    operations: tuple[Operation, ...]
+    weight: float = 1.0
+    acquire: Acquire | None = None
+
+
+@dataclass(frozen=True)
+class Case:
+    """One sweep point, before compilation."""
+
+    runs: tuple[Run, ...]
+    values: Values = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True)
+class Preparation(Located):
+    """How the sample starts."""
+
+    method: str = "thermal"
+
+
+@dataclass(frozen=True)
+class Program:
+    """A sequence on a molecule, checked and ready to compile."""
+
+    molecule: Molecule
+    cases: tuple[Case, ...]
+    prepare: Preparation = Preparation()
+    units: Mapping[str, str] = field(default_factory=dict, hash=False)
+    about: Mapping[str, Any] = field(default_factory=dict, hash=False)

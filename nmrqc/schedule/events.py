@@ -1,0 +1,131 @@
+"""The events of a scan, which follow one another in time. Spins are indices into the molecule."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+from nmrqc import limits
+from nmrqc.errors import Location, NmrqcError
+from nmrqc.spins.molecule import Molecule, require_number
+
+
+@dataclass(frozen=True)
+class Located:
+    """Something that remembers the source line it came from, without that affecting equality."""
+
+    where: Location | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+
+def require_duration(seconds: float) -> None:
+    require_number(seconds, "a duration")
+    if seconds < 0:
+        hint = "time runs forward; if it comes from a negative coupling, write abs(J(a, b))"
+        raise NmrqcError(f"the duration is negative: {seconds:g} s", hint)
+
+
+@dataclass(frozen=True)
+class Pulse(Located):
+    """An instantaneous, selective rotation about an axis in the x-y plane."""
+
+    spins: tuple[int, ...]
+    angle_deg: float
+    phase_deg: float
+    duration_s = 0.0
+
+    def __post_init__(self) -> None:
+        require_number(self.angle_deg, "a pulse's angle")
+        require_number(self.phase_deg, "a pulse's phase")
+        if not self.spins or len(set(self.spins)) < len(self.spins):
+            raise NmrqcError("a pulse needs spins, each named once", "list each target once")
+
+
+@dataclass(frozen=True)
+class Delay(Located):
+    """Free evolution. `relax` is false only inside a `noiseless` block."""
+
+    duration_s: float
+    relax: bool = True
+
+    def __post_init__(self) -> None:
+        require_duration(self.duration_s)
+
+
+@dataclass(frozen=True)
+class Wave:
+    """What one channel plays during an rf event, step by step."""
+
+    isotope: str
+    amplitude_hz: tuple[float, ...]
+    phase_deg: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Rf(Located):
+    """Piecewise constant RF on one or more channels, with the Hamiltonian acting throughout."""
+
+    step_s: float
+    channels: tuple[Wave, ...]
+    relax: bool = True
+
+    def __post_init__(self) -> None:
+        require_duration(self.step_s)
+        lists = [values for wave in self.channels for values in (wave.amplitude_hz, wave.phase_deg)]
+        if len({len(values) for values in lists}) != 1 or not lists[0]:
+            raise NmrqcError(
+                "an rf event needs lists of one length, not empty", "give each step an amplitude and phase"
+            )
+        require_number(sum(sum(map(abs, values)) for values in lists), "each amplitude and phase")
+
+    @property
+    def steps(self) -> int:
+        return len(self.channels[0].amplitude_hz)
+
+    @property
+    def duration_s(self) -> float:
+        return self.step_s * self.steps
+
+
+@dataclass(frozen=True)
+class Gradient(Located):
+    """A crusher along z."""
+
+    duration_s = 0.0
+
+
+@dataclass(frozen=True)
+class Acquire(Located):
+    """Record one channel. The signal is multiplied by exp(+i phase), so the receiver follows a pulse of that phase."""
+
+    isotope: str | None = None
+    points: int | None = None
+    width_hz: float | None = None
+    phase_deg: float = 0.0
+    duration_s = 0.0
+
+    def __post_init__(self) -> None:
+        require_number(self.phase_deg, "the receiver phase")
+        if self.width_hz is not None:
+            require_number(self.width_hz, "the spectral width", positive=True)
+        if self.points is not None:
+            if self.points < 1:
+                raise NmrqcError("an acquisition needs at least one point", "try points = 4096")
+            limits.at_most(self.points, limits.POINTS, "points")
+
+    def settled(self, molecule: Molecule) -> tuple[str, int, float]:
+        """Return isotope, points and width. The defaults hold every line and follow the signal until it has gone."""
+        spins = molecule.channel(self.isotope or molecule.isotopes[0])
+        isotope = molecule.spins[spins[0]].isotope
+        rates = [molecule.spins[k].r2 for k in spins]
+        needed = max(2.5 * molecule.reach_hz(isotope) + 10 * max(rates), 100.0)
+        decade = 10 ** math.floor(math.log10(needed))
+        width = self.width_hz or float(decade * next(m for m in (1, 2, 2.5, 4, 5, 8, 10) if m * decade >= needed))
+        seconds = 6 / min(rates) if min(rates) else 2.0
+        points = self.points or 2 ** min(max(math.ceil(math.log2(seconds * width)), 10), 17)
+        return isotope, points, width
+
+    def complete(self, molecule: Molecule) -> "Acquire":
+        """Write the defaults in."""
+        isotope, points, width = self.settled(molecule)
+        return replace(self, isotope=isotope, points=points, width_hz=width)
+
+
+Event = Pulse | Delay | Rf | Gradient | Acquire

@@ -1,0 +1,94 @@
+"""Scans, sweep points and the schedule that holds them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from nmrqc.errors import NmrqcError, choose
+from nmrqc.files import PathLike, write
+from nmrqc.schedule.events import Acquire, Event, Pulse, Rf
+from nmrqc.spins.molecule import Molecule, require_number
+
+Values = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Events, then the z rotations still owed (one per spin), then the acquisition."""
+
+    events: tuple[Event, ...]
+    owed_z_deg: tuple[float, ...]
+    weight: float = 1.0
+    acquire: Acquire | None = None
+
+    def __post_init__(self) -> None:
+        require_number(self.weight, "a scan's weight")
+        require_number(sum(map(abs, self.owed_z_deg)), "each owed rotation")
+
+    @property
+    def duration_s(self) -> float:
+        return sum(event.duration_s for event in self.events)
+
+    @property
+    def pulse_count(self) -> int:
+        """Selective pulses, counted once per spin, plus rf events."""
+        return sum(len(e.spins) if isinstance(e, Pulse) else isinstance(e, Rf) for e in self.events)
+
+
+@dataclass(frozen=True)
+class Point:
+    """The scans that add up to one FID, and the values (in SI units and radians) of the parameters swept."""
+
+    scans: tuple[Scan, ...]
+    values: Values = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        if not self.scans:
+            raise NmrqcError("there are no scans", "give at least one")
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A compiled experiment, complete without its source."""
+
+    molecule: Molecule
+    points: tuple[Point, ...]
+    qubits_in: tuple[str, ...]
+    qubits_out: tuple[str, ...]
+    start: str = "thermal"
+    units: Mapping[str, str] = field(default_factory=dict, hash=False)
+    about: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        choose("start", self.start, ("thermal", "pure"))
+        for order in (self.qubits_in, self.qubits_out):
+            if sorted(order) != sorted(self.molecule.names):
+                raise NmrqcError("qubits_in and qubits_out must each list every spin once", "put spare spins last")
+        for point in self.points:
+            if len({(scan.acquire or Acquire()).settled(self.molecule) for scan in point.scans}) > 1:
+                raise NmrqcError(
+                    "scans that are added together must have the same isotope, points and width",
+                    "use a sweep for acquisitions that differ",
+                    next(scan.acquire.where for scan in point.scans if scan.acquire),
+                )
+
+    @property
+    def scans(self) -> tuple[Scan, ...]:
+        """The scans of the first point, which is the only one unless there is a sweep."""
+        return self.points[0].scans
+
+    @property
+    def duration_s(self) -> float:
+        """The length of the longest scan, before its acquisition."""
+        return max(scan.duration_s for scan in self.all_scans())
+
+    def all_scans(self) -> Iterator[Scan]:
+        return (scan for point in self.points for scan in point.scans)
+
+    def to_json(self) -> str:
+        from nmrqc.schedule.storage import dumps
+
+        return dumps(self)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        write(path, self.to_json(), overwrite)

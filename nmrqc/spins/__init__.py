@@ -1,0 +1,1 @@
+"""Isotopes, molecules and their Hamiltonians."""

@@ -1,0 +1,56 @@
+"""The common spin-1/2 nuclei."""
+
+import re
+
+from nmrqc.errors import NmrqcError, unknown
+
+PROTON_HZ_PER_TESLA = 42.577478e6
+
+# The IUPAC frequency ratios (Harris et al., Pure Appl. Chem. 73, 1795, 2001): the frequency at 0 ppm over that of the
+# protons of TMS. Each carries the sign of its gyromagnetic ratio.
+RATIOS = {
+    "1H": 1.0,
+    "3H": 1.06663974,
+    "3He": -0.76179437,
+    "13C": 0.25145020,
+    "15N": -0.10136767,
+    "19F": 0.94094011,
+    "29Si": -0.19867187,
+    "31P": 0.40480742,
+    "57Fe": 0.03237778,
+    "77Se": 0.19071513,
+    "89Y": -0.04900198,
+    "103Rh": -0.03186447,
+    "107Ag": -0.04047819,
+    "109Ag": -0.04653533,
+    "111Cd": -0.21215480,
+    "113Cd": -0.22193175,
+    "117Sn": -0.35632259,
+    "119Sn": -0.37290632,
+    "125Te": -0.31549769,
+    "129Xe": -0.27810186,
+    "183W": 0.04166387,
+    "195Pt": 0.21496784,
+    "199Hg": 0.17910822,
+    "205Tl": 0.57683838,
+    "207Pb": 0.20920599,
+}
+_NO_QUBIT = {"2H", "6Li", "7Li", "10B", "11B", "12C", "14N", "16O", "17O", "23Na", "27Al", "33S", "35Cl", "37Cl"}
+
+
+def _spelling(name: str) -> str:
+    match = re.fullmatch(r"(\d+)-?([A-Za-z]{1,2})|([A-Za-z]{1,2})-?(\d+)", name)
+    return (match[1] or match[4]) + (match[2] or match[3]).capitalize() if match else name
+
+
+def is_isotope(name: str) -> bool:
+    return _spelling(name) in RATIOS
+
+
+def isotope(name: str) -> str:
+    """Return the standard spelling: 13C for C13 or 13c."""
+    if (spelt := _spelling(name)) in RATIOS:
+        return spelt
+    if spelt in _NO_QUBIT:
+        raise NmrqcError(f"{spelt} does not have spin 1/2, so it cannot be a qubit", "leave it out of the molecule")
+    raise unknown("isotope", name, RATIOS)

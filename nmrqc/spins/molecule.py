@@ -1,0 +1,207 @@
+"""A molecule: spins, their couplings, and the magnet that they sit in."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from nmrqc import limits
+from nmrqc.errors import NmrqcError, choose, unknown
+from nmrqc.linalg import Array
+from nmrqc.spins.isotopes import RATIOS, is_isotope, isotope
+
+_PLANCK_OVER_BOLTZMANN = 4.799243073e-11
+STRONG = 0.05
+
+
+def require_number(value: float, what: str, *, positive: bool = False) -> None:
+    """Refuse NaN, infinities and absurd sizes."""
+    if not abs(value) <= limits.MAGNITUDE:
+        raise NmrqcError(f"{what} must be a finite number below {limits.MAGNITUDE:g}, not {value}", "check its value")
+    if positive and value < 1 / limits.MAGNITUDE:
+        raise NmrqcError(f"{what} must be positive, not {value:g}", "check its sign and its unit")
+
+
+@dataclass(frozen=True)
+class Spin:
+    """One nucleus. Its offset is from its isotope's carrier; a time of None adds no relaxation."""
+
+    name: str
+    isotope: str
+    offset_hz: float = 0.0
+    t1_s: float | None = None
+    t2_s: float | None = None
+
+    def __post_init__(self) -> None:
+        if not self.name.isidentifier():
+            raise NmrqcError(f"{self.name!r} cannot name a spin", "use letters, digits and _, starting with a letter")
+        object.__setattr__(self, "isotope", isotope(self.isotope))
+        require_number(self.offset_hz, f"the offset of {self.name}")
+        for label, time in (("T1", self.t1_s), ("T2", self.t2_s)):
+            if time is not None:
+                require_number(time, f"{label} of {self.name}", positive=True)
+        if self.t1_s and self.t2_s and self.t2_s > 2 * self.t1_s * (1 + 1e-12):
+            raise NmrqcError(
+                f"T2 of {self.name} ({self.t2_s:g} s) is more than twice its T1 ({self.t1_s:g} s)",
+                "no physical relaxation does that; check whether the two are swapped",
+            )
+
+    @property
+    def r1(self) -> float:
+        """The rate at which <Z> returns to equilibrium, in 1/s."""
+        return 1 / self.t1_s if self.t1_s else 0.0
+
+    @property
+    def r2(self) -> float:
+        """The whole rate at which <X> and <Y> decay, in 1/s."""
+        return 1 / self.t2_s if self.t2_s else self.r1 / 2
+
+
+@dataclass(frozen=True)
+class Molecule:
+    """Spins in qubit order, and couplings in Hz as (name, name, J) with the sign that the literature gives."""
+
+    name: str
+    spins: tuple[Spin, ...]
+    couplings: tuple[tuple[str, str, float], ...] = ()
+    field_hz: float = 500e6
+    carriers_ppm: Mapping[str, float] = field(default_factory=dict, hash=False)
+    temperature_k: float = 298.15
+    notes: str = field(default="", compare=False)
+
+    def __post_init__(self) -> None:
+        if not self.spins:
+            raise NmrqcError("the molecule has no spins", "add one, such as: spin H 1H offset 0 Hz")
+        limits.at_most(len(self.spins), limits.SPINS, "spins")
+        if len(set(self.names)) < len(self.names):
+            twice = next(name for name in self.names if self.names.count(name) > 1)
+            raise NmrqcError(f"two spins are called {twice}", "give each spin its own name")
+        require_number(self.field_hz, "the field", positive=True)
+        require_number(self.temperature_k, "the temperature", positive=True)
+        for name, ppm in self.carriers_ppm.items():
+            require_number(ppm, f"the {choose('isotope', name, RATIOS)} carrier")
+        if self.polarisation("1H") > 0.01:
+            hint = "relaxation is modelled to first order in the polarisation; check the field and the temperature"
+            raise NmrqcError("the thermal polarisation is over 1%", hint)
+        seen: set[frozenset[str]] = set()
+        for a, b, j in self.couplings:
+            self.index(a), self.index(b)
+            check_coupling(a, b, j, seen)
+
+    def __len__(self) -> int:
+        return len(self.spins)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(spin.name for spin in self.spins)
+
+    @cached_property
+    def isotopes(self) -> tuple[str, ...]:
+        """The channels, in order of first appearance."""
+        return tuple(dict.fromkeys(spin.isotope for spin in self.spins))
+
+    @cached_property
+    def offsets(self) -> Array:
+        return np.array([spin.offset_hz for spin in self.spins], float)
+
+    @cached_property
+    def zz(self) -> Array:
+        """The J of the Hamiltonian, in Hz: the literature's, negated where just one gyromagnetic ratio is negative."""
+        matrix = np.zeros((len(self), len(self)))
+        for a, b, j in self.couplings:
+            i, k = self.index(a), self.index(b)
+            matrix[i, k] = matrix[k, i] = j * gamma_sign(self.spins[i], self.spins[k])
+        return matrix
+
+    @cached_property
+    def pairs(self) -> tuple[tuple[int, int], ...]:
+        """The coupled pairs, lower index first."""
+        return tuple((i, k) for i, k in np.argwhere(np.triu(self.zz)).tolist())
+
+    @cached_property
+    def like_pairs(self) -> tuple[tuple[int, int], ...]:
+        return tuple((i, k) for i, k in self.pairs if self.spins[i].isotope == self.spins[k].isotope)
+
+    @cached_property
+    def strong_pairs(self) -> tuple[tuple[int, int], ...]:
+        """The like pairs whose flip-flop terms matter."""
+        v = self.offsets
+        return tuple((i, k) for i, k in self.like_pairs if abs(self.zz[i, k]) > STRONG * abs(v[i] - v[k]))
+
+    @cached_property
+    def relaxes(self) -> bool:
+        return any(spin.r2 for spin in self.spins)
+
+    @cached_property
+    def _indices(self) -> dict[str, int]:
+        return {name: k for k, name in enumerate(self.names)}
+
+    def index(self, name: str) -> int:
+        if name not in self._indices:
+            raise unknown("spin", str(name), self.names)
+        return self._indices[name]
+
+    def j(self, a: str, b: str) -> float:
+        """Return the coupling as it was given, or zero."""
+        i, k = self.index(a), self.index(b)
+        return float(self.zz[i, k]) * gamma_sign(self.spins[i], self.spins[k])
+
+    def channel(self, name: str) -> tuple[int, ...]:
+        """Return the spins of one isotope."""
+        wanted = isotope(name)
+        if wanted not in self.isotopes:
+            raise NmrqcError(f"{self.name} has no {wanted} spin", f"its isotopes are {', '.join(self.isotopes)}")
+        return tuple(k for k, spin in enumerate(self.spins) if spin.isotope == wanted)
+
+    def select(self, name: str) -> tuple[int, ...]:
+        """Return the spin of this name or, failing that, the spins of this isotope."""
+        if name not in self._indices and (name[:1].isdigit() or is_isotope(name) and isotope(name) in self.isotopes):
+            return self.channel(name)
+        return (self.index(name),)
+
+    def larmor_hz(self, name: str) -> float:
+        """Return an isotope's frequency at 0 ppm."""
+        return self.field_hz * abs(RATIOS[name])
+
+    def polarisation(self, name: str) -> float:
+        """Return an isotope's thermal <Z>, to first order."""
+        return _PLANCK_OVER_BOLTZMANN * self.larmor_hz(name) / (2 * self.temperature_k)
+
+    def ppm(self, name: str, offset_hz: Array | float) -> Array | float:
+        """Convert offsets from an isotope's carrier to chemical shifts."""
+        return self.carriers_ppm.get(name, 0.0) + 1e6 * offset_hz / self.larmor_hz(name)
+
+    def full_coupling(self, coupling: str) -> bool:
+        """Settle a choice of auto, weak or full."""
+        choose("coupling", coupling, ("auto", "weak", "full"))
+        return coupling == "full" or coupling == "auto" and bool(self.strong_pairs)
+
+    def without_relaxation(self) -> "Molecule":
+        return replace(self, spins=tuple(Spin(s.name, s.isotope, s.offset_hz) for s in self.spins))
+
+    def subsystem(self, spins: Iterable[int]) -> "Molecule":
+        """Keep some spins, in the order given, and the couplings among them."""
+        kept = tuple(self.spins[k] for k in spins)
+        names = {spin.name for spin in kept}
+        return replace(self, spins=kept, couplings=tuple(c for c in self.couplings if names >= {c[0], c[1]}))
+
+    def reach_hz(self, name: str) -> float:
+        """Return how far from the carrier a channel's first-order lines can lie."""
+        return max(abs(self.offsets[k]) + np.abs(self.zz[k]).sum() / 2 for k in self.channel(name))
+
+
+def gamma_sign(a: Spin, b: Spin) -> float:
+    """Return -1 if just one of two spins has a negative gyromagnetic ratio."""
+    return math.copysign(1.0, RATIOS[a.isotope] * RATIOS[b.isotope])
+
+
+def check_coupling(a: str, b: str, j: float, seen: set[frozenset[str]]) -> None:
+    """Refuse a coupling that makes no sense or is among those seen, and add it to them."""
+    require_number(j, f"J({a}, {b})")
+    if a == b:
+        raise NmrqcError(f"{a} cannot couple to itself", "name two different spins")
+    if frozenset((a, b)) in seen:
+        raise NmrqcError(f"the coupling of {a} and {b} is given twice", "keep one: J(a, b) and J(b, a) are the same")
+    seen.add(frozenset((a, b)))
