@@ -1,0 +1,1 @@
+"""Program to Schedule: decompose, route, refocus, and track z rotations in software."""
