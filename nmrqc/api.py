@@ -1,0 +1,153 @@
+"""The functions behind the commands."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from nmrqc.compiler import refocusing
+from nmrqc.compiler.pipeline import Options, compile_program
+from nmrqc.errors import Location, NmrqcError, choose, located
+from nmrqc.experiments.simulation import Simulation, as_qobj, simulate_schedule
+from nmrqc.experiments.verification import Verification, verify_schedule
+from nmrqc.files import PathLike, read_text, shipped
+from nmrqc.language import nmrq
+from nmrqc.language.source import Source
+from nmrqc.program.program import Program
+from nmrqc.schedule import storage
+from nmrqc.schedule.schedule import Schedule
+from nmrqc.spins.molecule import Molecule
+
+Sample = Molecule | PathLike
+Settings = Mapping[str, nmrq.Setting]
+
+
+def molecule(name: Sample) -> Molecule:
+    """Return a built-in molecule, or the one in a file."""
+    return name if isinstance(name, Molecule) else nmrq.read_molecule(name)
+
+
+_molecule = molecule
+
+
+def examples() -> dict[str, Path]:
+    """Return the sequence files that ship with nmrqc, by name."""
+    return {path.stem: path for path in sorted(shipped("sequences").iterdir()) if path.suffix in (".nmrq", ".qasm")}
+
+
+def example(name: str) -> Path:
+    """Return the path of one example."""
+    return examples()[choose("example", name, examples())]
+
+
+def parse(
+    text: str, *, molecule: Sample | None = None, params: Settings | None = None, name: str = "<text>"
+) -> Program:
+    """Read a sequence's text. `params` override its own: strings with units, or numbers in SI units and radians."""
+    return nmrq.read(Source(text, name), None if molecule is None else _molecule(molecule), params)
+
+
+def load(path: PathLike, *, molecule: Sample | None = None, params: Settings | None = None) -> Program:
+    """Read a sequence file."""
+    if is_schedule(path):
+        raise NmrqcError(
+            "this needs a sequence, and a .json file is a compiled schedule", "give its source", Location(str(path))
+        )
+    return parse(read_text(path), molecule=molecule, params=params, name=str(path))
+
+
+def load_schedule(path: PathLike) -> Schedule:
+    """Read a schedule's JSON file."""
+    return storage.load(path)
+
+
+def is_schedule(source: object) -> bool:
+    return (
+        isinstance(source, Schedule) or isinstance(source, str | os.PathLike) and str(source).lower().endswith(".json")
+    )
+
+
+def as_program(source: Program | PathLike, molecule: Sample | None = None, params: Settings | None = None) -> Program:
+    if not isinstance(source, Program):
+        return load(source, molecule=molecule, params=params)
+    if molecule is not None or params:
+        raise NmrqcError("a Program already has its molecule and parameters", "give them to parse() or load()")
+    return source
+
+
+def compile(
+    source: Program | PathLike, *, molecule: Sample | None = None, params: Settings | None = None, **options: Any
+) -> Schedule:
+    """Compile to pulses and delays. The options are those of `nmrqc compile`."""
+    program = as_program(source, molecule, params)
+    with located(Location(program.about["source"]) if "source" in program.about else None):
+        return compile_program(program, Options(**options))
+
+
+def as_schedule(source: Schedule | Program | PathLike, **options: Any) -> Schedule:
+    """Take a schedule as it is, and compile anything else."""
+    if not isinstance(source, Schedule) and (isinstance(source, Program) or not is_schedule(source)):
+        return compile(source, **options)
+    if given := [name for name, value in options.items() if value]:
+        raise NmrqcError(f"a schedule is already compiled, so '{given[0]}' cannot change it", "give its source instead")
+    return source if isinstance(source, Schedule) else load_schedule(source)
+
+
+def simulate(
+    source: Schedule | Program | PathLike, *, engine: str = "auto", coupling: str = "auto", **options: Any
+) -> Simulation:
+    """Simulate a schedule, compiling it first, with the options of `compile`, if need be."""
+    return simulate_schedule(as_schedule(source, **options), engine, coupling)
+
+
+def verify(
+    source: Program | PathLike,
+    *,
+    molecule: Sample | None = None,
+    params: Settings | None = None,
+    coupling: str = "auto",
+    **options: Any,
+) -> Verification:
+    """Compile, and compare the pulses with what was asked for."""
+    program = as_program(source, molecule, params)
+    return verify_schedule(program, compile(program, **options), coupling)
+
+
+def draw(source: Schedule | Program | PathLike, *, point: int = 0, scan: int = 0, **options: Any) -> Any:
+    """Return the pulse diagram of one scan, as a matplotlib Figure."""
+    from nmrqc.plots.diagram import figure
+
+    return figure(as_schedule(source, **options), point, scan)
+
+
+def scheme(
+    sample: Sample, *, recouple: Sequence[tuple[str, str]] = (), zeeman: bool = False, signs: str = ""
+) -> refocusing.Scheme:
+    """Design the sign matrix that decouples all but some pairs; or check `signs`, raising an error if it fails."""
+    found = molecule(sample)
+    return refocusing.scheme(found, [(found.index(a), found.index(b)) for a, b in recouple], zeeman, signs)
+
+
+def unitary(schedule: Schedule, *, coupling: str = "auto", point: int = 0, scan: int = 0) -> Any:
+    """Return what one scan does without relaxation, owed z rotations included, as a qutip.Qobj."""
+    from nmrqc.program.gates import unitary as product
+    from nmrqc.simulator.propagator import Propagator
+
+    identity = product((), len(schedule.molecule))
+    propagator = Propagator(schedule.molecule, schedule.molecule.full_coupling(coupling))
+    return as_qobj(propagator.scan(schedule.points[point].scans[scan], identity))
+
+
+def hamiltonian(sample: Sample, *, coupling: str = "auto") -> Any:
+    """Return H in rad/s, as a qutip.Qobj."""
+    from nmrqc.simulator import reference
+
+    found = molecule(sample)
+    return reference.hamiltonian(found, found.full_coupling(coupling))
+
+
+def collapse_operators(sample: Sample) -> list[Any]:
+    """Return the Lindblad operators of T1 and T2, as qutip.mesolve takes them."""
+    from nmrqc.simulator import reference
+
+    return reference.collapse_operators(molecule(sample))

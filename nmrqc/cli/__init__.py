@@ -1,0 +1,45 @@
+"""The command line. Exit status: 0 for success, 1 for a failed check, 2 for bad input."""
+
+import io
+import sys
+from importlib import import_module
+
+import click
+
+from nmrqc.errors import NmrqcError, unknown
+from nmrqc.version import __version__
+
+# Each command's module is imported only when it is needed, which keeps start-up short.
+COMMANDS = {
+    **dict.fromkeys(("compile", "simulate", "verify", "draw", "scheme"), "sequences"),
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            raise unknown("command", cmd_name, COMMANDS)
+        module = import_module(f"nmrqc.cli.{COMMANDS[cmd_name]}")
+        return next(item for item in vars(module).values() if isinstance(item, click.Command) and item.name == cmd_name)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, message="nmrqc %(version)s")
+def app() -> None:
+    """Compile quantum gates to NMR pulse sequences, and simulate them."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="nmrqc")
+    except NmrqcError as error:
+        print(error if error.where else f"nmrqc: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("nmrqc: out of memory\nhint: use fewer spins, points or scans", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,82 @@
+"""Options that several commands share."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+from click import option
+
+from nmrqc.errors import NmrqcError
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    return lambda command: functools.reduce(lambda done, decorate: decorate(done), reversed(decorators), command)
+
+
+def bundle(name: str, **options: Decorator) -> Decorator:
+    """Add options to a command, and hand it those that the user gave as one dictionary."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gathered(**given: Any) -> Any:
+            taken = {key: given.pop(key) for key in options}
+            chosen = {key: value for key, value in taken.items() if value not in (None, (), {}) and value is not False}
+            return command(**given, **{name: chosen})
+
+        return together(*options.values())(gathered)
+
+    return decorate
+
+
+def choice(name: str, values: str, text: str, default: str | None = None) -> Decorator:
+    return option(name, type=click.Choice(values.split("|"), case_sensitive=False), default=default, help=text)
+
+
+def output(*names: str, metavar: str, help: str, required: bool = False) -> Decorator:
+    return option(*names, type=PATH, metavar=metavar, help=help, required=required)
+
+
+def settings(_context: object, parameter: click.Parameter, written: tuple[str, ...]) -> dict[str, str]:
+    found = {}
+    for item in written:
+        name, equals, value = item.partition("=")
+        if not equals or not name.strip() or not value.strip():
+            flag = parameter.opts[0]
+            raise NmrqcError(f"{flag} takes NAME=VALUE, and got '{item}'", f"write {flag} {parameter.metavar}")
+        found[name.strip()] = value
+    return found
+
+
+file = click.argument("file", type=PATH)
+as_json = option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+force = option("--force", "-f", is_flag=True, help="Replace output files that exist.")
+plot = output("--plot", metavar="OUT.png", help="Write a picture: .png, .svg or .pdf.")
+molecule = option("--molecule", metavar="NAME|FILE", help="A built-in molecule, or the one in a file.")
+coupling = choice("--coupling", "auto|weak|full", "Whether like spins keep their flip-flop terms.", "auto")
+engine = choice("--engine", "auto|qutip", "Exact shortcuts (the default), or qutip's master equation.", "auto")
+processing = bundle(
+    "processing",
+    broadening_hz=option("--broadening", "broadening_hz", type=float, metavar="HZ", help="Widen every line."),
+    zero_fill=option("--zero-fill", type=int, metavar="N", help="Pad the FID to N times its length; 2 by default."),
+    phase0_deg=option("--phase0", "phase0_deg", type=float, metavar="DEG", help="Zero-order phase correction."),
+    phase1_deg=option("--phase1", "phase1_deg", type=float, metavar="DEG", help="First-order phase, across the width."),
+)
+COMPILING: dict[str, Decorator] = {
+    "molecule": molecule,
+    "params": option(
+        "--set",
+        "params",
+        multiple=True,
+        callback=settings,
+        metavar="NAME=VALUE",
+        help="Override a param, as in theta=30deg. Several values make a sweep.",
+    ),
+    "scheme": choice("--scheme", "hadamard", "How gates are refocused."),
+}
+compiling = bundle("options", **COMPILING)

@@ -1,0 +1,64 @@
+"""Printing and saving."""
+
+import json
+import os
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from nmrqc.errors import Location, NmrqcError
+from nmrqc.files import check_free, write
+from nmrqc.version import __version__
+
+Maker = Callable[[Path], str | bytes]
+
+
+def note(message: str) -> None:
+    """Tell the user something, away from the results."""
+    print(message, file=sys.stderr)
+
+
+def _plain(value: Any) -> Any:
+    return {"real": value.real, "imag": value.imag} if isinstance(value, complex) else value.tolist()
+
+
+def print_json(kind: str, document: Mapping[str, Any], about: Mapping[str, Any] | None = None) -> None:
+    heading = {"format": f"nmrqc.{kind}", "version": 1, "about": {**(about or {}), "nmrqc": __version__}}
+    print(json.dumps(heading | dict(document), default=_plain, indent=1))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print columns, numbers to the right and words to the left, never cut or wrapped, so that pipes can read them."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(header, *cells)]
+    numeric = [all(not row[k] or row[k].lstrip("+-")[:1].isdigit() for row in cells) for k in range(len(header))]
+    for row in (header, *cells):
+        print("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in zip(row, widths, numeric)).rstrip())
+
+
+def fixed(value: float, digits: int = 4) -> str:
+    """Format a number with no negative zero."""
+    return f"{round(value, digits) + 0.0:.{digits}f}"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+class Outputs:
+    """The files that a command will write. Names are checked before the work, and all are made before any is saved."""
+
+    def __init__(self, force: bool, *paths: tuple[Path | None, Callable[[Path], object]]) -> None:
+        self.force = force
+        given = [(path, check) for path, check in paths if path]
+        for path, check in given:
+            check(path)
+            check_free(path, force)
+        if len({os.path.abspath(path) for path, _ in given}) < len(given):
+            raise NmrqcError("two outputs have the same name", "give each its own", Location(str(given[-1][0])))
+
+    def save(self, *files: tuple[Path | None, Maker]) -> None:
+        for path, content in [(path, make(path)) for path, make in files if path]:
+            write(path, content, self.force)
+            note(f"wrote {path}")

@@ -1,0 +1,253 @@
+"""The commands that take a sequence file to pulses and spectra."""
+
+import shutil
+import sys
+from collections import Counter
+from dataclasses import asdict
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import click
+from click import option
+
+from nmrqc import api, limits
+from nmrqc.analysis import tables
+from nmrqc.analysis.lines import Line
+from nmrqc.cli import options as shared
+from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table
+from nmrqc.compiler import refocusing
+from nmrqc.errors import Location, NmrqcError, located
+from nmrqc.experiments.simulation import Simulation
+from nmrqc.files import read_text
+from nmrqc.plots import diagram, spectra
+from nmrqc.plots.style import duration, picture_kind, point_label, render
+from nmrqc.schedule.events import Pulse
+from nmrqc.schedule.schedule import Schedule
+from nmrqc.spins.molecule import Molecule, Spin
+
+SHOWN_LINES = 40
+
+
+def describe(schedule: Schedule) -> str:
+    longest = max(schedule.all_scans(), key=lambda scan: scan.duration_s)
+    parts = [duration(longest.duration_s), plural(longest.pulse_count, "pulse")]
+    if len(schedule.scans) > 1:
+        parts.append(plural(len(schedule.scans), "scan"))
+    if len(schedule.points) > 1:
+        parts.append(plural(len(schedule.points), "sweep point"))
+    return f"{schedule.molecule.name}, {plural(len(schedule.molecule), 'spin')}: {', '.join(parts)}"
+
+
+@click.command("compile")
+@shared.file
+@shared.compiling
+@shared.output("--output", "-o", metavar="OUT.json", help="Write the schedule.")
+@shared.as_json
+@shared.force
+def compile_(file: Path, options: dict[str, Any], output: Path | None, as_json: bool, force: bool) -> None:
+    """Compile a sequence to pulses and delays.
+
+    Example: nmrqc compile bell.nmrq -o bell.json
+    """
+    outputs = Outputs(force, (output, str))
+    schedule = api.compile(file, **options)
+    outputs.save((output, lambda _: schedule.to_json()))
+    if as_json:
+        return print(schedule.to_json(), end="")
+    print(describe(schedule))
+    longest = max(schedule.all_scans(), key=lambda scan: scan.duration_s)
+    counts = Counter(spin for event in longest.events if isinstance(event, Pulse) for spin in event.spins)
+    rows = ((name, counts[k], fixed(longest.owed_z_deg[k], 2)) for k, name in enumerate(schedule.molecule.names))
+    print_table(("spin", "pulses", "owed z (deg)"), rows)
+
+
+def _print_lines(result: Simulation, found: list[list[Line]], everything: bool) -> None:
+    tallest = max(abs(line.integral) for lines in found for line in lines)
+    rows = []
+    for fid, lines in zip(result.fids, found):
+        if not everything and len(lines) > 4:
+            lines = [line for line in lines if abs(line.integral) > max(1e-3 * tallest, 1e-9)]
+        if not everything and len(lines) > SHOWN_LINES:
+            note(f"showing the {SHOWN_LINES} strongest of {len(lines)} lines; --all-lines shows the rest")
+            lines = sorted(sorted(lines, key=lambda line: -abs(line.integral))[:SHOWN_LINES], key=lambda line: -line.hz)
+        for line in lines:
+            partners = " ".join(f"{name}={state}" for name, state in line.partners.items())
+            numbers = fixed(line.hz, 3), fixed(line.ppm), fixed(line.integral.real, 5), fixed(line.integral.imag, 5)
+            rows.append((point_label(fid.values, result.schedule.units), line.spin, partners, *numbers))
+    print_table(("point" * bool(result.fids[0].values), "spin", "partners", "Hz", "ppm", "real", "imag"), rows)
+
+
+def _coupling_used(molecule: Molecule, asked: str, used: str) -> str:
+    if asked == "auto" and used == "full":
+        a, b = (molecule.names[k] for k in molecule.strong_pairs[0])
+        return f"full coupling (|J| between {a} and {b} is over 5% of their separation)"
+    return f"{used} coupling"
+
+
+@click.command()
+@shared.file
+@shared.compiling
+@shared.engine
+@shared.coupling
+@shared.output("--fid", metavar="OUT.csv", help="Write the FID: .csv or .npz.")
+@shared.output("--spectrum", metavar="OUT.csv", help="Write the spectrum: .csv or .npz.")
+@shared.plot
+@shared.processing
+@option("--all-lines", is_flag=True, help="List the weak lines too.")
+@shared.as_json
+@shared.force
+def simulate(
+    file: Path,
+    options: dict[str, Any],
+    engine: str,
+    coupling: str,
+    fid: Path | None,
+    spectrum: Path | None,
+    plot: Path | None,
+    processing: dict[str, Any],
+    all_lines: bool,
+    as_json: bool,
+    force: bool,
+) -> None:
+    """Simulate a sequence or a schedule, and list its lines.
+
+    Example: nmrqc simulate bell.nmrq --plot bell.png --fid bell.csv
+    """
+    outputs = Outputs(force, (fid, tables.table_kind), (spectrum, tables.table_kind), (plot, picture_kind))
+    result = api.simulate(file, engine=engine, coupling=coupling, **options)
+    schedule = result.schedule
+
+    def transformed(default_hz: float) -> list[Any]:
+        chosen: dict[str, Any] = {"broadening_hz": default_hz} | processing
+        return [item.spectrum(**chosen) for item in result.fids]
+
+    def picture(path: Path) -> bytes:
+        smooth = transformed(max(result.fids, key=lambda item: abs(item.signal).max()).smoothing_hz())
+        return render(
+            spectra.figure(result.fids, smooth, schedule.units, f"{file.name} on {schedule.molecule.name}"), path
+        )
+
+    outputs.save(
+        (fid, lambda path: tables.encode(result.fids, path, result.about)),
+        (spectrum, lambda path: tables.encode(transformed(0.0), path, result.about)),
+        (plot, picture),
+    )
+    warnings = list(result.warnings)
+    try:
+        found = [result.lines(k) for k in range(len(result.fids))]
+    except NmrqcError as error:
+        found = []
+        warnings.append(f"no table of lines: {error.message}")
+    for warning in warnings:
+        note(f"warning: {warning}")
+    if as_json:
+        points = [
+            {
+                "values": dict(item.values),
+                "isotope": item.isotope,
+                "points": len(item.signal),
+                "width_hz": item.width_hz,
+            }
+            | {"lines": [asdict(line) for line in found[k]] if found else None}
+            for k, item in enumerate(result.fids)
+        ]
+        summary = {"coupling": result.coupling, "duration_s": schedule.duration_s, "warnings": warnings}
+        return print_json("simulation", summary | {"fids": points}, result.about)
+    first = result.fids[0]
+    print(describe(schedule))
+    print(f"{_coupling_used(schedule.molecule, coupling, result.coupling)}, engine {engine}")
+    print(f"{first.isotope}: {plural(len(first.signal), 'point')}, width {first.width_hz:g} Hz")
+    if found:
+        _print_lines(result, found, all_lines)
+
+
+@click.command()
+@shared.file
+@shared.compiling
+@shared.coupling
+@option(
+    "--threshold", type=click.FloatRange(0, 1), default=0.99, help="The least fidelity that passes; 0.99 by default."
+)
+@shared.as_json
+def verify(file: Path, options: dict[str, Any], coupling: str, threshold: float, as_json: bool) -> None:
+    """Compare the compiled pulses with the gates asked for. Exits with 1 below the threshold.
+
+    Example: nmrqc verify bell.nmrq --threshold 0.999999
+    """
+    program = api.load(file, molecule=options.pop("molecule", None), params=options.pop("params", None))
+    result = api.verify(program, coupling=coupling, **options)
+    passed = result.fidelity >= threshold
+    if as_json:
+        print_json("verification", asdict(result) | {"threshold": threshold, "passed": passed}, program.about)
+    else:
+        how = _coupling_used(program.molecule, coupling, result.coupling) + ", on random states" * result.sampled
+        print(f"fidelity {result.fidelity:.12f} without relaxation, {how}")
+        print("passed" if passed else f"FAILED: below {threshold:g}")
+    sys.exit(0 if passed else 1)
+
+
+@click.command()
+@shared.file
+@shared.compiling
+@shared.output("--output", "-o", "--plot", metavar="OUT.svg", help="Write a picture: .svg, .png or .pdf.")
+@option("--point", default=0, metavar="N", help="The sweep point, from 0.")
+@option("--scan", default=0, metavar="N", help="The scan, from 0.")
+@shared.as_json
+@shared.force
+def draw(
+    file: Path, options: dict[str, Any], output: Path | None, point: int, scan: int, as_json: bool, force: bool
+) -> None:
+    """Draw the pulses of one scan, in the terminal or as a picture.
+
+    Example: nmrqc draw bell.nmrq -o bell.svg
+    """
+    outputs = Outputs(force, (output, picture_kind))
+    schedule = api.as_schedule(file, **options)
+    outputs.save((output, lambda path: render(diagram.figure(schedule, point, scan), path)))
+    drawn = diagram.text(schedule, point, scan, shutil.get_terminal_size((100, 24)).columns)
+    if as_json:
+        print_json("diagram", {"diagram": drawn}, schedule.about)
+    elif not output:
+        print(f"{describe(schedule)}\n\n{drawn}")
+
+
+def _all_coupled(count: int) -> Molecule:
+    limits.at_most(count, limits.SPINS, "spins")
+    spins = tuple(Spin(f"s{k + 1}", "1H") for k in range(count))
+    return Molecule(f"{count} coupled spins", spins, tuple((a.name, b.name, 1.0) for a, b in combinations(spins, 2)))
+
+
+@click.command()
+@shared.molecule
+@option("--spins", type=click.IntRange(1), metavar="N", help="Or N spins s1, s2, ..., all coupled.")
+@option("--recouple", multiple=True, metavar="A,B", help="A pair to leave coupled; may be repeated.")
+@option("--zeeman", is_flag=True, help="Refocus the offsets too.")
+@option("--check", type=shared.PATH, metavar="FILE", help="Check this sign matrix instead.")
+@shared.as_json
+def scheme(
+    molecule: str | None, spins: int | None, recouple: tuple[str, ...], zeeman: bool, check: Path | None, as_json: bool
+) -> None:
+    """Print a refocusing scheme's sign matrix, or check your own.
+
+    Example: nmrqc scheme --molecule crotonic7 --recouple C1,C2
+    """
+    if (molecule is None) == (spins is None):
+        raise NmrqcError("scheme needs one of --molecule and --spins", "try: nmrqc scheme --spins 7")
+    sample = _all_coupled(spins or 0) if molecule is None else api.molecule(molecule)
+    if any(pair.count(",") != 1 for pair in recouple):
+        raise NmrqcError("--recouple takes two spins", "write it like --recouple C1,C2")
+    pairs = [(sample.index(a.strip()), sample.index(b.strip())) for a, b in (pair.split(",") for pair in recouple)]
+    found = refocusing.scheme(sample, pairs, zeeman)
+    if check:
+        with located(Location(str(check))):
+            found = refocusing.Scheme(sample.names, refocusing.parse_signs(read_text(check), sample.names))
+    faults = refocusing.faults(found.signs, sample, pairs, zeeman)
+    if as_json:
+        counts = {"intervals": found.intervals, "pulses": found.pulses}
+        print_json("scheme", {"spins": found.names, "signs": found.signs, **counts, "faults": faults})
+    else:
+        print(f"# {sample.name}: {plural(found.intervals, 'interval')}, {plural(found.pulses, 'pulse')}\n{found}")
+        if check:
+            print("\n".join(f"FAILED: {fault}" for fault in faults) or "passed")
+    sys.exit(1 if faults else 0)

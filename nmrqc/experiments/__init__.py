@@ -1,0 +1,1 @@
+"""Protocols made of the compiler, the simulator and the analysis."""

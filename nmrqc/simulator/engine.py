@@ -1,0 +1,114 @@
+"""What every engine does, and the state that it does it to."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nmrqc.linalg import Array, rotation, z_signs
+from nmrqc.schedule.events import Delay, Pulse, Rf
+from nmrqc.spins.molecule import Molecule
+
+
+@dataclass(frozen=True)
+class Model:
+    """A molecule under weak or full coupling. States are deviations from the identity, in multiples of `unit`."""
+
+    molecule: Molecule
+    full: bool
+    pure: bool
+
+    @property
+    def unit(self) -> float:
+        return 1.0 if self.pure else self.molecule.polarisation("1H")
+
+    @property
+    def equilibrium(self) -> Array:
+        """Each spin's thermal <Z>, in the state's unit."""
+        return np.array([self.molecule.polarisation(spin.isotope) for spin in self.molecule.spins]) / self.unit
+
+    def gain(self, isotope: str) -> float:
+        """Return the factor from expectation values, in the state's unit, to a channel's FID."""
+        return 1.0 if self.pure else self.unit / self.molecule.polarisation(isotope)
+
+
+@dataclass(frozen=True)
+class State:
+    """A batch of deviation density matrices, in an engine's own layout, batch first.
+
+    `trace` is how much of the identity goes with each, which is what T1 turns into polarisation. `rf_scale` is the
+    factor on each spin's RF amplitude, per member.
+    """
+
+    data: Array
+    trace: Array
+    rf_scale: Array | None = None
+
+    def holding(self, data: Array) -> "State":
+        return replace(self, data=data)
+
+
+def rotations(pulse: Pulse, spin: int, state: State) -> Array:
+    """Return a pulse's matrix on one spin: one for the whole batch, or one for each member."""
+    angle, phase = np.radians(pulse.angle_deg), np.radians(pulse.phase_deg)
+    if state.rf_scale is None:
+        return rotation(angle, phase)[None]
+    half = angle * state.rf_scale[:, spin, None, None] / 2
+    return np.cos(half) * np.eye(2) + np.sin(half) * rotation(np.pi, phase)
+
+
+class Engine(ABC):
+    """Evolves states. The defaults here hold a state as plain matrices. No method changes the state it is given."""
+
+    name: str
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.molecule, self.n = model, model.molecule, len(model.molecule)
+
+    def thermal(self) -> Array:
+        """Return the diagonal of the equilibrium deviation (Leung's equation 6.11)."""
+        return self.model.equilibrium @ z_signs(self.n) / 2**self.n
+
+    def start(self) -> Array:
+        """Return the data of the first state, as a batch of one."""
+        diagonal = (np.arange(2**self.n) == 0) - 0.5**self.n if self.model.pure else self.thermal()
+        return np.diag(diagonal.astype(complex))[None]
+
+    def matrices(self, data: Array) -> Array:
+        return data
+
+    def add(self, a: Array, b: Array) -> Array:
+        return a + b
+
+    def orders(self, data: Array, weights: Array) -> Array:
+        """Return each element's sum over spins of weight times coherence order, where |0><1| has order +1."""
+        levels = weights @ z_signs(self.n) / 2
+        return levels[:, None] - levels
+
+    def evolve(self, state: State, events: Sequence[Pulse | Delay | Rf]) -> State:
+        for event in events:
+            if isinstance(event, Pulse):
+                state = self.pulse(state, event)
+            else:
+                state = self.delay(state, event) if isinstance(event, Delay) else self.rf(state, event)
+        return state
+
+    def pulse(self, state: State, event: Pulse) -> State:
+        data = state.data
+        for spin in event.spins:
+            matrix = rotations(event, spin, state)[:, None]
+            for factor in (matrix, matrix.conj()):
+                turned = factor @ data.reshape(len(data), 2**spin, 2, -1)
+                data = turned.reshape(data.shape).swapaxes(1, 2)
+        return state.holding(data)
+
+    @abstractmethod
+    def delay(self, state: State, event: Delay) -> State: ...
+
+    @abstractmethod
+    def rf(self, state: State, event: Rf) -> State: ...
+
+    @abstractmethod
+    def signal(self, data: Array, spins: tuple[int, ...], points: int, dwell: float) -> Array:
+        """Return -sum <Y + iX> over some spins of one isotope, for one state, as it evolves freely."""

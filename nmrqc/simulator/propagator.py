@@ -1,0 +1,65 @@
+"""What a scan does without relaxation, applied to state vectors."""
+
+from functools import cached_property
+
+import numpy as np
+
+from nmrqc.errors import NmrqcError
+from nmrqc.linalg import Array, X, Y, apply, dagger, rotation, z_signs
+from nmrqc.schedule.events import Delay, Event, Pulse, Rf
+from nmrqc.schedule.schedule import Scan
+from nmrqc.spins.hamiltonian import Sector, energies, hamiltonian, sectors
+from nmrqc.spins.molecule import Molecule
+
+
+class Propagator:
+    """Applies events to the columns of a matrix, with every RF amplitude multiplied by `rf_scale`."""
+
+    def __init__(self, molecule: Molecule, full: bool, rf_scale: float = 1.0) -> None:
+        self.molecule, self.rf_scale = molecule, rf_scale
+        self.full = full and bool(molecule.like_pairs)
+        self.energies = energies(molecule)
+
+    @cached_property
+    def _sectors(self) -> list[Sector]:
+        return list(sectors(self.molecule, True).values())
+
+    def rf_unitary(self, event: Rf) -> Array:
+        identity = np.eye(2 ** len(self.molecule), dtype=complex)
+        drift, total = hamiltonian(self.molecule, self.full), identity
+        drives = [
+            [sum(apply(axis, [k], identity) for k in self.molecule.channel(wave.isotope)) for axis in (X, Y)]
+            for wave in event.channels
+        ]
+        for step in range(event.steps):
+            matrix = drift.astype(complex)
+            for wave, (x, y) in zip(event.channels, drives):
+                phase = np.radians(wave.phase_deg[step])
+                matrix += np.pi * self.rf_scale * wave.amplitude_hz[step] * (np.cos(phase) * x + np.sin(phase) * y)
+            values, vectors = np.linalg.eigh(matrix)
+            total = (vectors * np.exp(-1j * values * event.step_s)) @ dagger(vectors) @ total
+        return total
+
+    def event(self, event: Event, states: Array) -> Array:
+        if isinstance(event, Pulse):
+            matrix = rotation(np.radians(event.angle_deg) * self.rf_scale, np.radians(event.phase_deg))
+            for spin in event.spins:
+                states = apply(matrix, [spin], states)
+            return states
+        if isinstance(event, Rf):
+            return self.rf_unitary(event) @ states
+        if not isinstance(event, Delay):
+            raise NmrqcError("a gradient is not unitary", "take it out, or use process tomography", event.where)
+        if not self.full:
+            return np.exp(-1j * self.energies * event.duration_s)[:, None] * states
+        states = states.astype(complex)
+        for sector in self._sectors:
+            phases = np.exp(-1j * sector.energies * event.duration_s)[:, None]
+            states[sector.states] = sector.vectors @ (phases * (sector.vectors.T @ states[sector.states]))
+        return states
+
+    def scan(self, scan: Scan, states: Array) -> Array:
+        """Apply a scan's events, and then the z rotations that it owes."""
+        for event in scan.events:
+            states = self.event(event, states)
+        return np.exp(-0.5j * np.radians(scan.owed_z_deg) @ z_signs(len(self.molecule)))[:, None] * states
