@@ -1,56 +1,23 @@
-"""Quantum gates to NMR pulse sequences. These names are the public interface; docs/python.md describes them."""
+"""Quantum gates to NMR pulse sequences. _public.py lists the interface, and docs/python.md describes it."""
 
-from nmrqc.analysis.fid import Fid, Spectrum
-from nmrqc.analysis.lines import Line, fit_lines
-from nmrqc.api import (
-    collapse_operators,
-    compile,
-    draw,
-    example,
-    examples,
-    hamiltonian,
-    load,
-    load_schedule,
-    molecule,
-    parse,
-    scheme,
-    simulate,
-    unitary,
-    verify,
-)
-from nmrqc.errors import NmrqcError
-from nmrqc.experiments.simulation import Simulation
-from nmrqc.experiments.verification import Verification
-from nmrqc.program.program import Program
-from nmrqc.schedule.schedule import Schedule
-from nmrqc.spins.molecule import Molecule, Spin
-from nmrqc.version import __version__
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "Fid",
-    "Line",
-    "Molecule",
-    "NmrqcError",
-    "Program",
-    "Schedule",
-    "Simulation",
-    "Spectrum",
-    "Spin",
-    "Verification",
-    "__version__",
-    "collapse_operators",
-    "compile",
-    "draw",
-    "example",
-    "examples",
-    "fit_lines",
-    "hamiltonian",
-    "load",
-    "load_schedule",
-    "molecule",
-    "parse",
-    "scheme",
-    "simulate",
-    "unitary",
-    "verify",
-]
+from nmrqc.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from nmrqc._public import *  # noqa: F403
+
+
+def __getattr__(name: str) -> Any:
+    """Load the interface on first use, so that a command pays only for the modules that it needs."""
+    if not name.startswith("_") or name == "__all__":
+        if name == "__all__" or not find_spec(f"{__name__}.{name}"):
+            return getattr(import_module("nmrqc._public"), name)
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module 'nmrqc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__getattr__("__all__"))

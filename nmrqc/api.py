@@ -2,23 +2,27 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from nmrqc.compiler import refocusing
 from nmrqc.compiler.pipeline import Options, compile_program
 from nmrqc.errors import Location, NmrqcError, choose, located
-from nmrqc.experiments.simulation import Simulation, as_qobj, simulate_schedule
+from nmrqc.experiments import labelling
+from nmrqc.experiments.simulation import Conditions, Simulation, simulate_schedule
 from nmrqc.experiments.verification import Verification, verify_schedule
 from nmrqc.files import PathLike, read_text, shipped
 from nmrqc.language import nmrq
 from nmrqc.language.source import Source
-from nmrqc.program.program import Program
+from nmrqc.linalg import as_qobj
+from nmrqc.program.program import Preparation, Program
 from nmrqc.schedule import storage
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.spins.molecule import Molecule
 
 Sample = Molecule | PathLike
+Sequential = Program | PathLike
 Settings = Mapping[str, nmrq.Setting]
 
 
@@ -67,21 +71,21 @@ def is_schedule(source: object) -> bool:
     )
 
 
-def as_program(source: Program | PathLike, molecule: Sample | None = None, params: Settings | None = None) -> Program:
+def take_program(source: Sequential, options: dict[str, Any]) -> Program:
+    """Read a source, taking `molecule` and `params` out of the options."""
+    sample, params = options.pop("molecule", None), options.pop("params", None)
     if not isinstance(source, Program):
-        return load(source, molecule=molecule, params=params)
-    if molecule is not None or params:
+        return load(source, molecule=sample, params=params)
+    if sample is not None or params:
         raise NmrqcError("a Program already has its molecule and parameters", "give them to parse() or load()")
     return source
 
 
-def compile(
-    source: Program | PathLike, *, molecule: Sample | None = None, params: Settings | None = None, **options: Any
-) -> Schedule:
-    """Compile to pulses and delays. The options are those of `nmrqc compile`."""
-    program = as_program(source, molecule, params)
+def compile(source: Sequential, **options: Any) -> Schedule:
+    """Compile to pulses and delays. The options are those of `load`, and the flags of `nmrqc compile`."""
+    program = take_program(source, options)
     with located(Location(program.about["source"]) if "source" in program.about else None):
-        return compile_program(program, Options(**options))
+        return compile_program(labelling.label(program), Options(**options))
 
 
 def as_schedule(source: Schedule | Program | PathLike, **options: Any) -> Schedule:
@@ -93,23 +97,15 @@ def as_schedule(source: Schedule | Program | PathLike, **options: Any) -> Schedu
     return source if isinstance(source, Schedule) else load_schedule(source)
 
 
-def simulate(
-    source: Schedule | Program | PathLike, *, engine: str = "auto", coupling: str = "auto", **options: Any
-) -> Simulation:
-    """Simulate a schedule, compiling it first, with the options of `compile`, if need be."""
-    return simulate_schedule(as_schedule(source, **options), engine, coupling)
+def simulate(source: Schedule | Sequential, **options: Any) -> Simulation:
+    """Simulate with an `engine`, `coupling`, `noise` and `seed`, compiling first with the other options if need be."""
+    conditions = Conditions(**{key.name: options.pop(key.name) for key in fields(Conditions) if key.name in options})
+    return simulate_schedule(as_schedule(source, **options), conditions)
 
 
-def verify(
-    source: Program | PathLike,
-    *,
-    molecule: Sample | None = None,
-    params: Settings | None = None,
-    coupling: str = "auto",
-    **options: Any,
-) -> Verification:
-    """Compile, and compare the pulses with what was asked for."""
-    program = as_program(source, molecule, params)
+def verify(source: Sequential, *, coupling: str = "auto", **options: Any) -> Verification:
+    """Compile, and compare the pulses with what was asked for. Labelling is left out: `label` checks that."""
+    program = replace(take_program(source, options), prepare=Preparation())
     return verify_schedule(program, compile(program, **options), coupling)
 
 

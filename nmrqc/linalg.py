@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Iterable, Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -66,3 +67,11 @@ def overlap(a: Array, b: Array) -> float:
 def wrap(angle: float, period: float = 2 * math.pi) -> float:
     """Reduce an angle to within half a period of zero."""
     return math.remainder(angle, period)
+
+
+def as_qobj(matrix: Array) -> Any:
+    """Wrap an operator on qubits for qutip, which is imported only now."""
+    import qutip
+
+    qubits = [2] * (len(matrix).bit_length() - 1)
+    return qutip.Qobj(matrix, dims=[qubits, qubits])

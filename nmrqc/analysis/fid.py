@@ -33,6 +33,7 @@ class Fid:
     larmor_hz: float
     carrier_ppm: float = 0.0
     values: Mapping[str, float] = field(default_factory=dict)
+    decoupled: tuple[str, ...] = ()
 
     @property
     def times(self) -> Array:

@@ -54,7 +54,7 @@ def _weak(molecule: Molecule, isotope: str) -> Transitions:
         z = z_signs(len(partners))
         low = (1 << (n - 1 - partners)) @ (z < 0)
         hz = molecule.offsets[spin] - molecule.zz[spin, partners] @ z / 2
-        rate = molecule.spins[spin].r2 + sum(molecule.spins[k].r1 for k in partners) / 2
+        rate = molecule.spins[spin].r2 + molecule.spins[spin].spread + sum(molecule.spins[k].r1 for k in partners) / 2
         parts.append(np.broadcast_arrays(spin, low, low | 1 << (n - 1 - spin), hz, 1.0, rate))
     return Transitions(*map(np.concatenate, zip(*parts)))
 
@@ -83,6 +83,7 @@ def _full(molecule: Molecule, isotope: str) -> Transitions:
         owner = np.array(spins)[np.argmax(z[np.ix_(spins, a)] - z[np.ix_(spins, b)], axis=0)]
         hz = (high.energies[columns] - low.energies[rows]) / (2 * np.pi)
         rate = r1.sum() / 2 + (r2 - r1 / 2) @ (1 - z[:, a] * z[:, b]) / 2
+        rate += np.array([spin.spread for spin in molecule.spins])[owner]
         parts.append((owner, a, b, hz, strength[rows, columns], rate))
     owner, a, b, hz, strength, rate = map(np.concatenate, zip(*parts))
     return Transitions(owner, a, b, hz, strength, rate, vectors)
@@ -103,7 +104,9 @@ def shapes(molecule: Molecule, found: Transitions, chosen: Array, times: Array) 
     rows = np.empty((len(chosen), len(times)), complex)
     for spin in np.unique(found.spin[chosen]):
         mine = found.spin[chosen] == spin
-        block = np.tile(own_factor(molecule, spin, times), (mine.sum(), 1))
+        block = np.tile(
+            own_factor(molecule, spin, times) * np.exp(-molecule.spins[spin].spread * times), (mine.sum(), 1)
+        )
         for partner in np.nonzero(molecule.zz[spin])[0].tolist():
             identity, z = partner_factors(molecule, spin, partner, times)
             block *= np.array([identity + z, identity - z])[
@@ -145,6 +148,11 @@ class LineFit:
         """Return an FID's coordinates in an orthonormal basis of the line shapes."""
         return self.directions.conj().T @ (self.shapes @ signal.conj()).conj() / self.weights
 
+    def noise(self, signal: Array) -> float:
+        """Estimate the standard deviation of each real and imaginary point, from what the lines do not explain."""
+        residue = signal - self.integrals(signal) @ self.shapes
+        return float(np.linalg.norm(residue) / np.sqrt(2 * max(len(signal) - len(self.weights), 1)))
+
     def integrals(self, signal: Array) -> Array:
         """Return the integral of each transition; those that cannot be told apart share theirs."""
         return self.directions @ (self.project(signal) / self.weights)
@@ -173,10 +181,14 @@ class LineFit:
 line_fit = lru_cache(maxsize=4)(LineFit)
 
 
+def fit_for(fid: Fid, molecule: Molecule, coupling: str) -> LineFit:
+    full = molecule.full_coupling(coupling)
+    return line_fit(molecule.decoupled(fid.decoupled), fid.isotope, full, len(fid.signal), fid.width_hz)
+
+
 def fit_lines(fid: Fid, molecule: Molecule, *, coupling: str = "auto") -> list[Line]:
     """Fit the integrals of a molecule's lines to an FID, and list them from high frequency to low."""
-    fit = line_fit(molecule, fid.isotope, molecule.full_coupling(coupling), len(fid.signal), fid.width_hz)
-    return fit.lines(fid.signal)
+    return fit_for(fid, molecule, coupling).lines(fid.signal)
 
 
 def folding(molecule: Molecule, isotope: str, full: bool, width: float) -> str | None:

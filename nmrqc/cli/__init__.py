@@ -12,6 +12,7 @@ from nmrqc.version import __version__
 # Each command's module is imported only when it is needed, which keeps start-up short.
 COMMANDS = {
     **dict.fromkeys(("compile", "simulate", "verify", "draw", "scheme"), "sequences"),
+    **dict.fromkeys(("label", "tomography", "two-bit"), "experiments"),
 }
 
 

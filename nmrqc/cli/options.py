@@ -58,8 +58,7 @@ as_json = option("--json", "as_json", is_flag=True, help="Print one JSON documen
 force = option("--force", "-f", is_flag=True, help="Replace output files that exist.")
 plot = output("--plot", metavar="OUT.png", help="Write a picture: .png, .svg or .pdf.")
 molecule = option("--molecule", metavar="NAME|FILE", help="A built-in molecule, or the one in a file.")
-coupling = choice("--coupling", "auto|weak|full", "Whether like spins keep their flip-flop terms.", "auto")
-engine = choice("--engine", "auto|qutip", "Exact shortcuts (the default), or qutip's master equation.", "auto")
+coupling = choice("--coupling", "auto|weak|full", "Whether like spins keep their flip-flop terms.")
 processing = bundle(
     "processing",
     broadening_hz=option("--broadening", "broadening_hz", type=float, metavar="HZ", help="Widen every line."),
@@ -80,3 +79,12 @@ COMPILING: dict[str, Decorator] = {
     "scheme": choice("--scheme", "hadamard", "How gates are refocused."),
 }
 compiling = bundle("options", **COMPILING)
+SIMULATING: dict[str, Decorator] = {
+    "engine": choice("--engine", "auto|qutip", "Exact shortcuts (the default), or qutip's master equation."),
+    "coupling": coupling,
+    "noise": option(
+        "--noise", type=float, metavar="SIGMA", help="Receiver noise per point and scan; one spin gives 1."
+    ),
+    "seed": option("--seed", type=int, metavar="N", help="The seed of that noise."),
+}
+running = bundle("options", **COMPILING, **SIMULATING)

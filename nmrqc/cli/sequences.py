@@ -78,8 +78,8 @@ def _print_lines(result: Simulation, found: list[list[Line]], everything: bool) 
     print_table(("point" * bool(result.fids[0].values), "spin", "partners", "Hz", "ppm", "real", "imag"), rows)
 
 
-def _coupling_used(molecule: Molecule, asked: str, used: str) -> str:
-    if asked == "auto" and used == "full":
+def _coupling_used(molecule: Molecule, asked: str | None, used: str) -> str:
+    if asked in (None, "auto") and used == "full":
         a, b = (molecule.names[k] for k in molecule.strong_pairs[0])
         return f"full coupling (|J| between {a} and {b} is over 5% of their separation)"
     return f"{used} coupling"
@@ -87,9 +87,7 @@ def _coupling_used(molecule: Molecule, asked: str, used: str) -> str:
 
 @click.command()
 @shared.file
-@shared.compiling
-@shared.engine
-@shared.coupling
+@shared.running
 @shared.output("--fid", metavar="OUT.csv", help="Write the FID: .csv or .npz.")
 @shared.output("--spectrum", metavar="OUT.csv", help="Write the spectrum: .csv or .npz.")
 @shared.plot
@@ -100,8 +98,6 @@ def _coupling_used(molecule: Molecule, asked: str, used: str) -> str:
 def simulate(
     file: Path,
     options: dict[str, Any],
-    engine: str,
-    coupling: str,
     fid: Path | None,
     spectrum: Path | None,
     plot: Path | None,
@@ -115,7 +111,7 @@ def simulate(
     Example: nmrqc simulate bell.nmrq --plot bell.png --fid bell.csv
     """
     outputs = Outputs(force, (fid, tables.table_kind), (spectrum, tables.table_kind), (plot, picture_kind))
-    result = api.simulate(file, engine=engine, coupling=coupling, **options)
+    result = api.simulate(file, **options)
     schedule = result.schedule
 
     def transformed(default_hz: float) -> list[Any]:
@@ -156,7 +152,7 @@ def simulate(
         return print_json("simulation", summary | {"fids": points}, result.about)
     first = result.fids[0]
     print(describe(schedule))
-    print(f"{_coupling_used(schedule.molecule, coupling, result.coupling)}, engine {engine}")
+    print(f"{_coupling_used(schedule.molecule, options.get('coupling'), result.coupling)}, engine {result.engine}")
     print(f"{first.isotope}: {plural(len(first.signal), 'point')}, width {first.width_hz:g} Hz")
     if found:
         _print_lines(result, found, all_lines)
@@ -170,13 +166,13 @@ def simulate(
     "--threshold", type=click.FloatRange(0, 1), default=0.99, help="The least fidelity that passes; 0.99 by default."
 )
 @shared.as_json
-def verify(file: Path, options: dict[str, Any], coupling: str, threshold: float, as_json: bool) -> None:
+def verify(file: Path, options: dict[str, Any], coupling: str | None, threshold: float, as_json: bool) -> None:
     """Compare the compiled pulses with the gates asked for. Exits with 1 below the threshold.
 
     Example: nmrqc verify bell.nmrq --threshold 0.999999
     """
-    program = api.load(file, molecule=options.pop("molecule", None), params=options.pop("params", None))
-    result = api.verify(program, coupling=coupling, **options)
+    program = api.take_program(file, options)
+    result = api.verify(program, coupling=coupling or "auto", **options)
     passed = result.fidelity >= threshold
     if as_json:
         print_json("verification", asdict(result) | {"threshold": threshold, "passed": passed}, program.about)

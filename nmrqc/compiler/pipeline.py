@@ -11,6 +11,7 @@ from nmrqc.compiler.refocusing import Scheme, scheme
 from nmrqc.errors import choose, located
 from nmrqc.program.gates import Gate
 from nmrqc.program.program import Barrier, Operation, Program, Refocus, Relaxation, Run
+from nmrqc.progress import track
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 
 
@@ -62,10 +63,15 @@ class _Compiler:
         elif not isinstance(operation, Barrier | Gate):
             player.literal(operation)
         player.barrier()
+        if isinstance(operation, Barrier) and operation.diagonal:
+            player.z[:] = 0
 
 
 def compile_program(program: Program, options: Options) -> Schedule:
     compiler, names = _Compiler(program, options), program.molecule.names
-    points = tuple(Point(tuple(map(compiler.scan, case.runs)), case.values) for case in program.cases)
+    points = tuple(
+        Point(tuple(map(compiler.scan, case.runs)), case.values)
+        for case in track(program.cases, "compiling", len(program.cases))
+    )
     about = {**program.about, "scheme": options.scheme}
     return Schedule(program.molecule, points, names, names, program.prepare.method, program.units, about)

@@ -1,28 +1,23 @@
 """A simulated experiment, and what can be read from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from nmrqc import limits
 from nmrqc.analysis import tables
 from nmrqc.analysis.fid import Fid, Spectrum
 from nmrqc.analysis.lines import Line, fit_lines, folding
 from nmrqc.errors import NmrqcError
 from nmrqc.files import PathLike, write
-from nmrqc.linalg import Array
+from nmrqc.linalg import Array, as_qobj
+from nmrqc.progress import track
 from nmrqc.schedule.events import Acquire
 from nmrqc.schedule.schedule import Point, Schedule
 from nmrqc.simulator.run import Runner
 from nmrqc.version import __version__
-
-
-def as_qobj(matrix: Array) -> Any:
-    import qutip
-
-    qubits = [2] * (len(matrix).bit_length() - 1)
-    return qutip.Qobj(matrix, dims=[qubits, qubits])
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,25 +69,58 @@ def acquisition(point: Point) -> Acquire:
 
 
 def as_fid(schedule: Schedule, point: Point, signal: Array) -> Fid:
-    molecule = schedule.molecule
-    isotope, _, width = acquisition(point).settled(molecule)
-    return Fid(
-        signal, width, isotope, molecule.larmor_hz(isotope), molecule.carriers_ppm.get(isotope, 0.0), point.values
-    )
+    molecule, acquire = schedule.molecule, acquisition(point)
+    isotope, _, width = acquire.settled(molecule)
+    carrier = molecule.carriers_ppm.get(isotope, 0.0)
+    return Fid(signal, width, isotope, molecule.larmor_hz(isotope), carrier, point.values, acquire.decouple)
 
 
-def _warnings(schedule: Schedule, fids: Sequence[Fid], full: bool) -> tuple[str, ...]:
-    channels = dict.fromkeys((fid.isotope, fid.width_hz) for fid in fids)
-    found = [folding(schedule.molecule, isotope, full, width) for isotope, width in channels]
+def _warnings(schedule: Schedule, fids: Sequence[Fid], full: bool, error: float) -> tuple[str, ...]:
+    channels = dict.fromkeys((fid.isotope, fid.width_hz, fid.decoupled) for fid in fids)
+    found = [folding(schedule.molecule.decoupled(gone), isotope, full, width) for isotope, width, gone in channels]
     if max(np.abs(fid.signal).max() for fid in fids) < 1e-9:
         found.append(
             f"there is no {fids[0].isotope} signal; populations show only after a pulse such as pulse(90 deg, x)"
         )
+    if error > 1e-5:
+        found.append(
+            f"the average over the sample's inhomogeneity is approximate, with errors of up to about {error:.1g}"
+        )
     return tuple(filter(None, found))
 
 
-def simulate_schedule(schedule: Schedule, engine: str = "auto", coupling: str = "auto") -> Simulation:
-    runner = Runner(schedule, engine, coupling)
-    fids = tuple(as_fid(schedule, point, runner.signal(point)) for point in schedule.points)
+@dataclass(frozen=True, kw_only=True)
+class Conditions:
+    """How to simulate. `noise` is the standard deviation of each real and imaginary point, in one scan."""
+
+    engine: str = "auto"
+    coupling: str = "auto"
+    noise: float = 0.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.noise < limits.MAGNITUDE or self.seed < 0:
+            raise NmrqcError("the noise and the seed must be numbers, and not negative", "try --noise 0.01 --seed 1")
+
+
+def _noise(conditions: Conditions, index: int, point: Point, size: int) -> Array | float:
+    if not conditions.noise:
+        return 0.0
+    level = conditions.noise * np.linalg.norm([scan.weight for scan in point.scans])
+    return level * np.random.default_rng([conditions.seed, index]).normal(size=(size, 2)) @ np.array([1, 1j])
+
+
+def simulate_schedule(schedule: Schedule, conditions: Conditions) -> Simulation:
+    points = schedule.points
+    samples = sum(acquisition(point).settled(schedule.molecule)[1] for point in points)
+    limits.fits_in_memory(32 * samples, "holding the FIDs", "use fewer points, or a shorter sweep")
+    runner = Runner(schedule, conditions.engine, conditions.coupling)
+    fids = tuple(
+        as_fid(schedule, points[k], signal + _noise(conditions, k, points[k], len(signal)))
+        for k, signal in enumerate(track(runner.signals(points), "simulating", len(points)))
+    )
     full = runner.model.full
-    return Simulation(schedule, fids, engine, "full" if full else "weak", _warnings(schedule, fids, full))
+    warnings = _warnings(schedule, fids, full, runner.error)
+    noise = {"noise": conditions.noise, "seed": conditions.seed} if conditions.noise else {}
+    schedule = replace(schedule, about={**schedule.about, **noise})
+    return Simulation(schedule, fids, conditions.engine, "full" if full else "weak", warnings)

@@ -140,4 +140,6 @@ def text(node: Node) -> str:
         return str(node.children[0])
     if node.data == "string":
         return str(node.children[0])[1:-1]
+    if node.data == "number" and node.children[1]:
+        return "".join(node.children)  # an isotope, which reads like a number with a unit
     raise NmrqcError("expected a word or a quoted text", "put it in double quotes")

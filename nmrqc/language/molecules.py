@@ -1,16 +1,18 @@
 """The `molecule` block, and the built-in molecules."""
 
 from dataclasses import replace
-from itertools import takewhile
+from itertools import dropwhile, takewhile
 from pathlib import Path
 
 from nmrqc import limits
 from nmrqc.errors import NmrqcError, located, unknown
-from nmrqc.language.expressions import Scope
+from nmrqc.language.expressions import Scope, text
 from nmrqc.language.source import Node
 from nmrqc.language.units import KINDS
 from nmrqc.spins.isotopes import PROTON_HZ_PER_TESLA, RATIOS, isotope
 from nmrqc.spins.molecule import Molecule, Spin, check_coupling
+from nmrqc.spins.rf_spread import RfSpread
+from nmrqc.spreadsheets import read_rows
 
 
 def built_in() -> dict[str, Path]:
@@ -25,6 +27,7 @@ class _Block:
         self.scope = replace(scope, coupling=self._coupling)
         self.settings: dict[str, float] = {}
         self.carriers: dict[str, float] = {}
+        self.spreads: dict[str, RfSpread] = {}
         self.spins: dict[str, Spin] = {}
         self.shifts: dict[str, float] = {}
         self.offsets_ppm: dict[str, float] = {}
@@ -56,6 +59,20 @@ class _Block:
     def carrier(self, name: Node, value: Node) -> None:
         self._once(self.carriers, isotope(str(name)), self.scope.value(value, "shift"))
 
+    def rf(self, name: Node, shape: Node, value: Node) -> None:
+        if (channel := isotope(str(name))) in self.spreads:
+            raise NmrqcError(f"the RF spread of {channel} is given twice", "keep one")
+        if shape.lower() != "table":
+            self.spreads[channel] = RfSpread(shape.lower(), self.scope.value(value, "number"))
+            return
+        rows = read_rows(self.scope.source.beside(text(value)))
+        rows = list(dropwhile(lambda row: not any(cell.numeric for cell in row), rows))
+        for row in rows:
+            if len(row) != 2:
+                hint = "give a factor on the amplitude and its weight, with decimal points"
+                raise NmrqcError(f"a row of an RF table has 2 cells, not {len(row)}", hint, row[0].where)
+        self.spreads[channel] = RfSpread("table", table=tuple((a.number(), b.number()) for a, b in rows))
+
     def spin(self, token: Node, nucleus: Node, *properties: Node) -> None:
         name = str(token)
         if name in self.spins:
@@ -72,7 +89,9 @@ class _Block:
                 (self.shifts if word == "SHIFT" else self.offsets_ppm)[name] = self.scope.value(value, "shift")
             else:
                 self._once(found, "the offset or shift", self.scope.value(value, "frequency"))
-        self.spins[name] = Spin(name, nucleus, found.get("the offset or shift", 0.0), found.get("T1"), found.get("T2"))
+        self.spins[name] = Spin(
+            name, nucleus, found.get("the offset or shift", 0.0), *map(found.get, ("T1", "T2", "T2*"))
+        )
 
     def coupling(self, a: Node, b: Node, value: Node) -> None:
         for name in (a, b):
@@ -103,6 +122,7 @@ class _Block:
             field,
             self.carriers,
             self.settings.get("temperature", Molecule.temperature_k),
+            self.spreads,
             notes="\n".join(line.lstrip("# ") for line in comments),
         )
 

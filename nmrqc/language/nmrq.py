@@ -17,7 +17,7 @@ from nmrqc.language.operations import OPERATIONS, Argument, Call, bind, lookup
 from nmrqc.language.source import Node, Source, with_comma_hint
 from nmrqc.language.units import NONE, Quantity
 from nmrqc.program.gates import ALIASES
-from nmrqc.program.program import Case, Operation, Preparation, Program, Relaxation, Run
+from nmrqc.program.program import PREPARATIONS, Case, Operation, Preparation, Program, Relaxation, Run
 from nmrqc.schedule.events import Acquire
 from nmrqc.spins.molecule import Molecule
 
@@ -138,9 +138,7 @@ class _Pass:
         if name.type == "NAME":
             path = molecules.built_in()[choose("molecule", name.lower(), molecules.built_in())]
         else:
-            path = Path(context.source.file).parent / name[1:-1].replace("\\", "/")
-        if not os.path.isfile(path):
-            raise NmrqcError(f"there is no file {path}", "the path starts from the folder of the file that uses it")
+            path = context.source.beside(name[1:-1])
         if (real := path.resolve()) in self.using or real == Path(context.source.file).resolve():
             raise NmrqcError(f"{path} uses itself, directly or through other files", "remove one 'use' from the circle")
         if real in self.used:
@@ -214,11 +212,16 @@ class _Pass:
         method, arguments, targets = node.children
         if self.preparation or any(branch.operations or branch.acquire for branch in self.branches):
             raise NmrqcError("'prepare' comes once, before any operation", "move it up, or remove it")
-        bind("prepare", (), arguments, self.scope(context))
-        if targets:
+        name = choose("preparation", method.lower(), PREPARATIONS)
+        wanted = (Argument("scheme", "text", ""),) if PREPARATIONS[name] else ()
+        if scheme := bind(f"prepare {name}", wanted, arguments, self.scope(context)).get("scheme", ""):
+            choose("scheme", scheme, PREPARATIONS[name])
+        if targets and name in ("thermal", "pure"):
             raise NmrqcError(f"prepare {method} takes no targets", "remove them")
-        name = choose("preparation", method.lower(), ("thermal", "pure"))
-        self.preparation = Preparation(name, where=context.source.at(node))
+        spins = self._targets(targets, context) if targets else ()
+        if len(set(spins)) < len(spins):
+            raise NmrqcError("prepare is given the same spin twice", "list each once")
+        self.preparation = Preparation(name, spins, scheme, where=context.source.at(node))
 
     def repeat(self, node: Node, context: _Context) -> None:
         times, _, counter, body = node.children

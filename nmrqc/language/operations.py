@@ -117,7 +117,11 @@ def _acquire(call: Call) -> list[Operation | Acquire]:
         raise NmrqcError("acquire records one isotope", "run the sequence once for each")
     values = call.values
     phase = degrees(values["phase"]) % 360
-    return [Acquire(isotopes.pop() if isotopes else None, values["points"], values["width"], phase, where=call.where)]
+    decoupled = {
+        call.molecule.spins[call.molecule.channel(n)[0]].isotope for n in values["decouple"].replace(",", " ").split()
+    }
+    isotope = isotopes.pop() if isotopes else None
+    return [Acquire(isotope, values["points"], values["width"], phase, tuple(sorted(decoupled)), where=call.where)]
 
 
 def _gate(name: str) -> Definition:
@@ -157,9 +161,14 @@ OPERATIONS: dict[str, Definition] = {
     "gradient": Definition((), "", "a crusher along z", _untargeted(lambda call: Gradient(where=call.where))),
     "barrier": Definition((), "", "no gate is merged or moved across it", lambda call: [Barrier(where=call.where)]),
     "acquire": Definition(
-        (Argument("points", "count", None), Argument("width", "frequency", None), Argument("phase", "phase", 0.0)),
+        (
+            Argument("points", "count", None),
+            Argument("width", "frequency", None),
+            Argument("phase", "phase", 0.0),
+            Argument("decouple", "text", ""),
+        ),
         "isotope",
-        "record complex points 1/width apart, with this receiver phase",
+        "record complex points 1/width apart, with this receiver phase, while other isotopes are decoupled",
         _acquire,
     ),
     "gphase": Definition((Argument("gamma", "angle"),), "", "a global phase, which nothing can see", lambda call: []),

@@ -1,8 +1,10 @@
 """Source text, its parse tree, and syntax errors in plain words."""
 
 import hashlib
+import os
 import re
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from lark import Lark, Token, Tree
@@ -22,7 +24,7 @@ _DESCRIPTIONS = {
     "NUMBER": "a number",
     "STRING": "a quoted text",
     "ISOTOPE": "an isotope such as 13C",
-    "KEY": "offset, shift, T1 or T2",
+    "KEY": "offset, shift, T1, T2 or T2*",
 }
 _OPERATORS = {"PLUS", "MINUS", "TIMES", "OVER", "POWER", "DEGREE", "COUNTER"}
 
@@ -48,6 +50,13 @@ class Source:
         """Return what a result records of its origin."""
         digest = hashlib.sha256(self.text.encode(errors="replace")).hexdigest()
         return {"nmrqc": __version__, "source": self.file, "source_sha256": digest}
+
+    def beside(self, name: str) -> Path:
+        """Find a file that this one names."""
+        path = Path(self.file).parent / name.replace("\\", "/")
+        if not os.path.isfile(path):
+            raise NmrqcError(f"there is no file {path}", "the path starts from the folder of the file that names it")
+        return path
 
     def location(self, line: int, column: int) -> Location:
         line = min(max(line, 1), len(self.lines))

@@ -25,7 +25,9 @@ class Refocus(Located):
 
 @dataclass(frozen=True)
 class Barrier(Located):
-    """Gates may not be merged or moved across this."""
+    """Gates may not be merged or moved across this. If the state here is diagonal, owed z rotations are dropped."""
+
+    diagonal: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,22 @@ class Case:
 
 @dataclass(frozen=True)
 class Preparation(Located):
-    """How the sample starts."""
+    """How the sample starts. A labelling method acts on `spins`, or on all of them if none is named."""
 
     method: str = "thermal"
+    spins: tuple[int, ...] = ()
+    scheme: str = ""
+
+
+# Each way to start, with its variants.
+PREPARATIONS = {
+    "thermal": (),
+    "pure": (),
+    "temporal": ("cyclic", "products", "pair"),
+    "spatial": (),
+    "logical": (),
+    "hybrid": ("ground", "printed"),
+}
 
 
 @dataclass(frozen=True)

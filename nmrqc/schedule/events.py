@@ -99,6 +99,7 @@ class Acquire(Located):
     points: int | None = None
     width_hz: float | None = None
     phase_deg: float = 0.0
+    decouple: tuple[str, ...] = ()
     duration_s = 0.0
 
     def __post_init__(self) -> None:
@@ -114,7 +115,11 @@ class Acquire(Located):
         """Return isotope, points and width. The defaults hold every line and follow the signal until it has gone."""
         spins = molecule.channel(self.isotope or molecule.isotopes[0])
         isotope = molecule.spins[spins[0]].isotope
-        rates = [molecule.spins[k].r2 for k in spins]
+        if isotope in self.decouple:
+            raise NmrqcError(
+                f"{isotope} cannot be decoupled while it is observed", "decouple another isotope", self.where
+            )
+        rates = [molecule.spins[k].r2 + molecule.spins[k].spread for k in spins]
         needed = max(2.5 * molecule.reach_hz(isotope) + 10 * max(rates), 100.0)
         decade = 10 ** math.floor(math.log10(needed))
         width = self.width_hz or float(decade * next(m for m in (1, 2, 2.5, 4, 5, 8, 10) if m * decade >= needed))

@@ -65,9 +65,10 @@ class Schedule:
             if sorted(order) != sorted(self.molecule.names):
                 raise NmrqcError("qubits_in and qubits_out must each list every spin once", "put spare spins last")
         for point in self.points:
-            if len({(scan.acquire or Acquire()).settled(self.molecule) for scan in point.scans}) > 1:
+            acquisitions = {scan.acquire or Acquire() for scan in point.scans}
+            if len({(item.settled(self.molecule), item.decouple) for item in acquisitions}) > 1:
                 raise NmrqcError(
-                    "scans that are added together must have the same isotope, points and width",
+                    "scans that are added together must have the same isotope, points, width and decoupling",
                     "use a sweep for acquisitions that differ",
                     next(scan.acquire.where for scan in point.scans if scan.acquire),
                 )

@@ -1,7 +1,7 @@
 """The JSON form of a schedule; docs/formats.md describes it."""
 
 import json
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from nmrqc import limits
@@ -10,10 +10,11 @@ from nmrqc.files import PathLike, read_text
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf, Wave
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.spins.molecule import Molecule, Spin, gamma_sign
+from nmrqc.spins.rf_spread import RfSpread
 
 FORMAT, VERSION = "nmrqc.schedule", 1
 Json = dict[str, Any]
-_TIMES = ("t1_s", "t2_s")
+_TIMES = ("t1_s", "t2_s", "t2star_s")
 
 
 def molecule_document(molecule: Molecule) -> Json:
@@ -33,6 +34,7 @@ def molecule_document(molecule: Molecule) -> Json:
             "field_hz": molecule.field_hz,
             "temperature_k": molecule.temperature_k,
             "carriers_ppm": dict(molecule.carriers_ppm),
+            "rf": {name: asdict(spread) for name, spread in molecule.rf.items()},
         },
     }
 
@@ -126,6 +128,10 @@ def read_molecule(found: Json) -> Molecule:
     return replace(
         bare,
         couplings=tuple(couplings),
+        rf={
+            name: RfSpread(s["shape"], _number(s["signal"]), tuple((_number(a), _number(b)) for a, b in s["table"]))
+            for name, s in sample.get("rf", {}).items()
+        },
         field_hz=_number(sample.get("field_hz", bare.field_hz)),
         temperature_k=_number(sample.get("temperature_k", bare.temperature_k)),
     )
@@ -156,6 +162,7 @@ def _read_event(found: Json, molecule: Molecule, source: str) -> Event:
         int(_number(found["points"])) if "points" in found else None,
         _number(found["width_hz"]) if "width_hz" in found else None,
         _number(found.get("phase_deg", 0.0)),
+        tuple(map(channel, found.get("decouple", ()))),
         where=where,
     )
 

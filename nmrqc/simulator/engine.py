@@ -38,12 +38,13 @@ class State:
     """A batch of deviation density matrices, in an engine's own layout, batch first.
 
     `trace` is how much of the identity goes with each, which is what T1 turns into polarisation. `rf_scale` is the
-    factor on each spin's RF amplitude, per member.
+    factor on each spin's RF amplitude, and `dephasing` what the static spread has done to each isotope, per member.
     """
 
     data: Array
     trace: Array
     rf_scale: Array | None = None
+    dephasing: Array | None = None
 
     def holding(self, data: Array) -> "State":
         return replace(self, data=data)
@@ -78,8 +79,13 @@ class Engine(ABC):
     def matrices(self, data: Array) -> Array:
         return data
 
-    def add(self, a: Array, b: Array) -> Array:
-        return a + b
+    def alike(self, a: Array, b: Array) -> tuple[Array, Array]:
+        """Lay two batches out in the same way."""
+        return a, b
+
+    def turn(self, state: State, angles: Array) -> State:
+        """Rotate each spin about z."""
+        return state.holding(state.data * np.exp(-1j * self.orders(state.data, angles)))
 
     def orders(self, data: Array, weights: Array) -> Array:
         """Return each element's sum over spins of weight times coherence order, where |0><1| has order +1."""

@@ -1,7 +1,7 @@
 """Play a schedule's scans through an engine, doing once whatever they have in common."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import groupby
 
@@ -12,6 +12,7 @@ from nmrqc.errors import choose
 from nmrqc.linalg import Array
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf
 from nmrqc.schedule.schedule import Point, Scan, Schedule
+from nmrqc.simulator import ensemble
 from nmrqc.simulator.engine import Engine, Model, State
 from nmrqc.simulator.full import FullEngine
 from nmrqc.simulator.weak import WeakEngine
@@ -23,11 +24,11 @@ def common_start(sequences: Sequence[Sequence[Event]]) -> int:
     return next((k for k, column in columns if column.count(column[0]) < len(column)), min(map(len, sequences)))
 
 
-def make_engine(schedule: Schedule, engine: str, coupling: str) -> Engine:
+def make_engine(schedule: Schedule, engine: str, coupling: str, members: int) -> Engine:
     molecule = schedule.molecule
     model = Model(molecule, molecule.full_coupling(coupling), schedule.start == "pure")
     copies = 40 * len(molecule) if choose("engine", engine, ("auto", "qutip")) == "qutip" else 4
-    limits.fits_in_memory(copies * 16 * 4 ** len(molecule), f"simulating {len(molecule)} spins")
+    limits.fits_in_memory(members * copies * 16 * 4 ** len(molecule), f"simulating {len(molecule)} spins")
     if engine == "qutip":
         from nmrqc.simulator.reference import QutipEngine
 
@@ -35,57 +36,124 @@ def make_engine(schedule: Schedule, engine: str, coupling: str) -> Engine:
     return FullEngine(model) if model.full and molecule.like_pairs else WeakEngine(model)
 
 
+Heads = tuple[tuple[tuple[Event, ...], float], ...]
+
+
+@dataclass(frozen=True)
+class _Sum:
+    """Scans with one acquisition and one set of owed rotations. By linearity, their common tail is played once."""
+
+    heads: Heads
+    tail: tuple[Event, ...]
+    owed_z_deg: tuple[float, ...]
+    acquire: Acquire
+
+
+def _sums(point: Point) -> list[_Sum]:
+    groups: dict[tuple[tuple[float, ...], Acquire], list[Scan]] = {}
+    for scan in point.scans:
+        groups.setdefault((scan.owed_z_deg, scan.acquire or Acquire()), []).append(scan)
+    found = []
+    for key, scans in groups.items():
+        ending, events = common_start([scan.events[::-1] for scan in scans]), scans[0].events
+        heads = tuple((scan.events[: len(scan.events) - ending], scan.weight) for scan in scans)
+        found.append(_Sum(heads, events[len(events) - ending :], *key))
+    return found
+
+
 class Runner:
     """Gives the states and FIDs of one schedule's points."""
 
     def __init__(self, schedule: Schedule, engine: str = "auto", coupling: str = "auto") -> None:
         self.molecule = schedule.molecule
-        self.engine = make_engine(schedule, engine, coupling)
+        self.rf_scale, self.weights, self.rf_error = ensemble.rf_members(schedule)
+        self.engine = make_engine(schedule, engine, coupling, len(self.weights))
         self.model = self.engine.model
+        spreads = any(spin.spread for spin in self.molecule.spins)
+        self.spread = ensemble.Spread(self.engine, len(self.weights)) if spreads else None
+        self._receivers: dict[tuple[str, ...], Engine] = {(): self.engine}
+        self._saved: list[tuple[Heads, tuple[Event, ...], State]] = []
+
+    @property
+    def error(self) -> float:
+        """An estimate of the error in the averages over the sample, so far."""
+        return self.rf_error + (self.spread.error if self.spread else 0.0)
+
+    def _start(self, weight: float) -> State:
+        members = len(self.weights)
+        dephasing = np.zeros((members, len(self.molecule.isotopes))) if self.spread else None
+        return ensemble.scaled(State(self.engine.start(), np.ones(1), self.rf_scale, dephasing), weight * self.weights)
 
     def _play(self, state: State, events: Sequence[Event]) -> State:
         for crushers, group in groupby(events, lambda event: isinstance(event, Gradient)):
+            played = [event for event in group if isinstance(event, Pulse | Delay | Rf)]
             if crushers:
                 larmor = np.array([self.molecule.larmor_hz(spin.isotope) for spin in self.molecule.spins])
                 state = state.holding(
                     state.data * (np.abs(self.engine.orders(state.data, larmor)) < 1e-9 * larmor.max())
                 )
+            elif self.spread is None:
+                state = self.engine.evolve(state, played)
             else:
-                state = self.engine.evolve(state, [e for e in group if isinstance(e, Pulse | Delay | Rf)])
+                for event in played:
+                    state = self._with_spread(self.spread, state, event)
         return state
 
-    def _sum(self, scans: Sequence[Scan]) -> State:
-        """Add up scans that owe the same z rotations. By linearity, their common ending is played on the sum."""
-        start = State(self.engine.start(), np.ones(1))
-        ending = common_start([scan.events[::-1] for scan in scans]) if len(scans) > 1 else 0
-        total: Array | None = None
-        for scan in scans:
-            data = scan.weight * self._play(start, scan.events[: len(scan.events) - ending]).data
-            total = data if total is None else self.engine.add(total, data)
-        assert total is not None
-        events, weight = scans[0].events, sum(scan.weight for scan in scans)
-        state = self._play(replace(start, data=total, trace=weight * start.trace), events[len(events) - ending :])
-        if any(owed := scans[0].owed_z_deg):
-            state = state.holding(state.data * np.exp(-1j * self.engine.orders(state.data, np.radians(owed))))
-        return state
+    def _with_spread(self, spread: ensemble.Spread, state: State, event: Pulse | Delay | Rf) -> State:
+        if isinstance(event, Pulse) or not event.relax:
+            return self.engine.evolve(state, [event])
+        if isinstance(event, Delay) and not self.model.full:
+            return spread.gather(self.engine.evolve(state, [event]), event.duration_s)
+        half = event.duration_s / 2
+        return spread.gather(self.engine.evolve(spread.gather(state, half), [event]), half)
 
-    def _groups(self, point: Point) -> Iterator[tuple[Acquire, State]]:
-        groups: dict[tuple[object, ...], list[Scan]] = {}
-        for scan in point.scans:
-            groups.setdefault((scan.owed_z_deg, scan.acquire), []).append(scan)
-        for scans in groups.values():
-            yield scans[0].acquire or Acquire(), self._sum(scans)
+    def _add(self, a: State, b: State) -> State:
+        first, second = self.engine.alike(a.data, b.data)
+        if self.spread:
+            return ensemble.merge(ensemble.join([a.holding(first), b.holding(second)]))
+        return replace(a, data=first + second, trace=a.trace + b.trace)
+
+    def _state(self, item: _Sum, later: Sequence[_Sum]) -> State:
+        """Play one sum, resuming from a saved state, and saving one if a later sum begins in the same way."""
+        usable = [s for s in self._saved if s[0] == item.heads and s[1] == item.tail[: len(s[1])]]
+        if usable:
+            _, played, state = max(usable, key=lambda saved: len(saved[1]))
+        else:
+            played, state = (), reduce(self._add, (self._play(self._start(w), events) for events, w in item.heads))
+        self._saved = [s for s in self._saved if any(s[0] == o.heads and s[1] == o.tail[: len(s[1])] for o in later)]
+        shared = max((common_start([item.tail, o.tail]) for o in later if o.heads == item.heads), default=-1)
+        if shared > len(played) or shared == 0 and not usable and len(item.heads) > 1:
+            played, state = item.tail[:shared], self._play(state, item.tail[len(played) : shared])
+            self._saved.append((item.heads, played, state))
+            while len(self._saved) > 1 and sum(saved[2].data.nbytes for saved in self._saved) > 2**27:
+                del self._saved[0]
+        state = self._play(state, item.tail[len(played) :])
+        return self.engine.turn(state, np.radians(item.owed_z_deg)) if any(item.owed_z_deg) else state
 
     def deviation(self, point: Point) -> Array:
         """Return the weighted sum of the scans' deviation density matrices, just before acquisition."""
-        return self.model.unit * reduce(
-            np.add, (self.engine.matrices(state.data)[0] for _, state in self._groups(point))
-        )
+        states = (self._state(item, ()) for item in _sums(point))
+        averaged = (self.spread.average(state) if self.spread else state for state in states)
+        return self.model.unit * reduce(np.add, (self.engine.matrices(_total(state)[None])[0] for state in averaged))
 
-    def signal(self, point: Point) -> Array:
-        total = np.zeros(1, complex)
-        for acquire, state in self._groups(point):
-            isotope, points, width = acquire.settled(self.molecule)
-            gain = self.model.gain(isotope) * np.exp(1j * np.radians(acquire.phase_deg))
-            total = total + gain * self.engine.signal(state.data[0], self.molecule.channel(isotope), points, 1 / width)
-        return total
+    def _receive(self, state: State, acquire: Acquire) -> Array:
+        isotope, points, width = acquire.settled(self.molecule)
+        if acquire.decouple not in self._receivers:
+            model = replace(self.model, molecule=self.molecule.decoupled(acquire.decouple))
+            self._receivers[acquire.decouple] = type(self.engine)(model)
+        engine = self._receivers[acquire.decouple]
+        gain = self.model.gain(isotope) * np.exp(1j * np.radians(acquire.phase_deg))
+        if self.spread:
+            return gain * self.spread.signal(state, engine, isotope, points, 1 / width)
+        return gain * engine.signal(_total(state), self.molecule.channel(isotope), points, 1 / width)
+
+    def signals(self, points: Sequence[Point]) -> Iterator[Array]:
+        """Yield the FID of each point."""
+        sums = [_sums(point) for point in points]
+        for items, following in zip(sums, [*sums[1:], []]):
+            states = ((self._state(item, items[k + 1 :] + following), item.acquire) for k, item in enumerate(items))
+            yield reduce(np.add, (self._receive(*pair) for pair in states))
+
+
+def _total(state: State) -> Array:
+    return state.data[0] if len(state.data) == 1 else state.data.sum(axis=0)

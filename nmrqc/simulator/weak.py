@@ -71,9 +71,9 @@ class WeakEngine(Engine):
             data = _along(_FROM_MATRIX[None], data, spin)
         return data
 
-    def add(self, a: Array, b: Array) -> Array:
-        shape = np.maximum(a.shape, b.shape).tolist()
-        return _pad(a, shape) + _pad(b, shape)
+    def alike(self, a: Array, b: Array) -> tuple[Array, Array]:
+        shape = np.maximum(a.shape[1:], b.shape[1:]).tolist()
+        return _pad(a, (len(a), *shape)), _pad(b, (len(b), *shape))
 
     def orders(self, data: Array, weights: Array) -> Array:
         return _outer_sum([weight * _ORDER[:size] for weight, size in zip(weights, data.shape[1:])])

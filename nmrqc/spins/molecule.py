@@ -11,6 +11,7 @@ from nmrqc import limits
 from nmrqc.errors import NmrqcError, choose, unknown
 from nmrqc.linalg import Array
 from nmrqc.spins.isotopes import RATIOS, is_isotope, isotope
+from nmrqc.spins.rf_spread import RfSpread
 
 _PLANCK_OVER_BOLTZMANN = 4.799243073e-11
 STRONG = 0.05
@@ -33,13 +34,14 @@ class Spin:
     offset_hz: float = 0.0
     t1_s: float | None = None
     t2_s: float | None = None
+    t2star_s: float | None = None
 
     def __post_init__(self) -> None:
         if not self.name.isidentifier():
             raise NmrqcError(f"{self.name!r} cannot name a spin", "use letters, digits and _, starting with a letter")
         object.__setattr__(self, "isotope", isotope(self.isotope))
         require_number(self.offset_hz, f"the offset of {self.name}")
-        for label, time in (("T1", self.t1_s), ("T2", self.t2_s)):
+        for label, time in (("T1", self.t1_s), ("T2", self.t2_s), ("T2*", self.t2star_s)):
             if time is not None:
                 require_number(time, f"{label} of {self.name}", positive=True)
         if self.t1_s and self.t2_s and self.t2_s > 2 * self.t1_s * (1 + 1e-12):
@@ -47,6 +49,17 @@ class Spin:
                 f"T2 of {self.name} ({self.t2_s:g} s) is more than twice its T1 ({self.t1_s:g} s)",
                 "no physical relaxation does that; check whether the two are swapped",
             )
+
+        if self.t2star_s and self.t2star_s * self.r2 > 1 + 1e-12:
+            message = f"T2* of {self.name} ({self.t2star_s:g} s) is longer than its T2 ({1 / self.r2:g} s)"
+            raise NmrqcError(
+                message, "a spread of offsets can only hasten the decay; check whether the two are swapped"
+            )
+
+    @property
+    def spread(self) -> float:
+        """The rate of the decay that an echo undoes, 1/T2* - 1/T2."""
+        return max(1 / self.t2star_s - self.r2, 0.0) if self.t2star_s else 0.0
 
     @property
     def r1(self) -> float:
@@ -69,6 +82,7 @@ class Molecule:
     field_hz: float = 500e6
     carriers_ppm: Mapping[str, float] = field(default_factory=dict, hash=False)
     temperature_k: float = 298.15
+    rf: Mapping[str, RfSpread] = field(default_factory=dict, hash=False)
     notes: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
@@ -85,6 +99,8 @@ class Molecule:
         if self.polarisation("1H") > 0.01:
             hint = "relaxation is modelled to first order in the polarisation; check the field and the temperature"
             raise NmrqcError("the thermal polarisation is over 1%", hint)
+        for name in self.rf:
+            choose("channel", name, self.isotopes)
         seen: set[frozenset[str]] = set()
         for a, b, j in self.couplings:
             self.index(a), self.index(b)
@@ -178,14 +194,21 @@ class Molecule:
         choose("coupling", coupling, ("auto", "weak", "full"))
         return coupling == "full" or coupling == "auto" and bool(self.strong_pairs)
 
-    def without_relaxation(self) -> "Molecule":
-        return replace(self, spins=tuple(Spin(s.name, s.isotope, s.offset_hz) for s in self.spins))
+    def ideal(self) -> "Molecule":
+        """Drop relaxation and inhomogeneity."""
+        return replace(self, spins=tuple(Spin(s.name, s.isotope, s.offset_hz) for s in self.spins), rf={})
+
+    def decoupled(self, isotopes: tuple[str, ...]) -> "Molecule":
+        """Drop every coupling to these isotopes, as perfect decoupling does."""
+        gone = {spin.name for spin in self.spins if spin.isotope in isotopes}
+        return replace(self, couplings=tuple(c for c in self.couplings if not gone & {c[0], c[1]})) if gone else self
 
     def subsystem(self, spins: Iterable[int]) -> "Molecule":
         """Keep some spins, in the order given, and the couplings among them."""
         kept = tuple(self.spins[k] for k in spins)
         names = {spin.name for spin in kept}
-        return replace(self, spins=kept, couplings=tuple(c for c in self.couplings if names >= {c[0], c[1]}))
+        rf = {spin.isotope: self.rf[spin.isotope] for spin in kept if spin.isotope in self.rf}
+        return replace(self, spins=kept, couplings=tuple(c for c in self.couplings if names >= {c[0], c[1]}), rf=rf)
 
     def reach_hz(self, name: str) -> float:
         """Return how far from the carrier a channel's first-order lines can lie."""

@@ -1,0 +1,72 @@
+"""The whole public interface, which `nmrqc` hands out by name."""
+
+from nmrqc.analysis.channels import Channel
+from nmrqc.analysis.fid import Fid, Spectrum
+from nmrqc.analysis.lines import Line, fit_lines
+from nmrqc.api import (
+    collapse_operators,
+    compile,
+    draw,
+    example,
+    examples,
+    hamiltonian,
+    load,
+    load_schedule,
+    molecule,
+    parse,
+    scheme,
+    simulate,
+    unitary,
+    verify,
+)
+from nmrqc.errors import NmrqcError
+from nmrqc.experiments.process_tomography import ProcessTomography
+from nmrqc.experiments.simulation import Simulation
+from nmrqc.experiments.state_tomography import LabellingReport, StateTomography
+from nmrqc.experiments.two_bit import TwoBit
+from nmrqc.experiments.verification import Verification
+from nmrqc.program.program import Program
+from nmrqc.protocols import label, process_tomography, state_tomography, two_bit
+from nmrqc.schedule.schedule import Schedule
+from nmrqc.spins.molecule import Molecule, Spin
+from nmrqc.spins.rf_spread import RfSpread
+from nmrqc.version import __version__
+
+__all__ = [
+    "Channel",
+    "Fid",
+    "LabellingReport",
+    "Line",
+    "Molecule",
+    "NmrqcError",
+    "ProcessTomography",
+    "Program",
+    "RfSpread",
+    "Schedule",
+    "Simulation",
+    "Spectrum",
+    "Spin",
+    "StateTomography",
+    "TwoBit",
+    "Verification",
+    "__version__",
+    "collapse_operators",
+    "compile",
+    "draw",
+    "example",
+    "examples",
+    "fit_lines",
+    "hamiltonian",
+    "label",
+    "load",
+    "load_schedule",
+    "molecule",
+    "parse",
+    "process_tomography",
+    "scheme",
+    "simulate",
+    "state_tomography",
+    "two_bit",
+    "unitary",
+    "verify",
+]

@@ -1,0 +1,60 @@
+"""Read product operators, such as X on one spin times Z on some partners, off the lines of an FID."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from nmrqc.analysis.lines import LineFit
+from nmrqc.linalg import Array
+
+# A term is undetermined if lines this close would make its noise more than this many times that of a lone line.
+NOISE_GAIN = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The terms that a channel's spectrum determines, each as (observed spin, partners in Z).
+
+    `estimator` takes an FID's `LineFit.project` coordinates to -<(Y + iX) Z...> for each, by least squares.
+    """
+
+    labels: tuple[tuple[int, tuple[int, ...]], ...]
+    estimator: Array
+
+    @property
+    def noise_gain(self) -> Array:
+        return np.linalg.norm(self.estimator, axis=1)
+
+
+def _in_lines(fit: LineFit, spin: int, partners: tuple[int, ...]) -> Array | None:
+    """Write a term as a combination of line integrals, if it is one."""
+    found, n = fit.transitions, len(fit.molecule)
+    mask, bit = sum(1 << (n - 1 - k) for k in partners), 1 << (n - 1 - spin)
+    if found.vectors is None:
+        if not all(fit.molecule.zz[spin, k] for k in partners):
+            return None
+        return (found.spin == spin) * (-1.0) ** np.bitwise_count(found.low & mask)
+    (lower,) = np.nonzero(np.arange(2**n) & bit == 0)
+    signs = (-1.0) ** np.bitwise_count(lower & mask)
+    elements = ((found.vectors[lower].T * signs) @ found.vectors[lower | bit])[found.low, found.high]
+    return elements / found.strength if elements @ elements > (1 - 1e-6) * len(lower) else None
+
+
+def determined_terms(fit: LineFit, spins: Sequence[int]) -> Terms:
+    """Find the terms among some spins that can be told from everything else in the spectrum."""
+    labels, rows = [], []
+    for spin in set(spins) & set(fit.molecule.channel(fit.isotope)):
+        others = [k for k in spins if k != spin]
+        for partners in (chosen for size in range(len(spins)) for chosen in combinations(others, size)):
+            if (wanted := _in_lines(fit, spin, partners)) is None:
+                continue
+            seen, size = wanted @ fit.directions, np.linalg.norm(wanted)
+            lone = np.sqrt(2 ** np.count_nonzero(fit.molecule.zz[spin])) / np.linalg.norm(
+                fit.shapes[np.argmax(wanted != 0)]
+            )
+            if np.linalg.norm(seen) > (1 - 1e-8) * size and np.linalg.norm(seen / fit.weights) < NOISE_GAIN * lone:
+                labels.append((spin, partners))
+                rows.append(seen / fit.weights)
+    return Terms(tuple(labels), np.reshape(rows, (len(rows), len(fit.weights))))

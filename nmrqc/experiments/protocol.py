@@ -1,0 +1,67 @@
+"""A protocol is a program, and an analysis that needs only that program's FIDs, simulated or measured."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Generic, TypeVar
+
+from nmrqc import limits
+from nmrqc.analysis.fid import Fid
+from nmrqc.errors import NmrqcError
+from nmrqc.experiments.readout import Estimate, Readout, Setting
+from nmrqc.program.program import Case, Program, Run
+
+Result = TypeVar("Result")
+
+
+class Protocol(ABC, Generic[Result]):
+    program: Program
+
+    def analyse(self, fids: Sequence[Fid]) -> Result:
+        """Analyse one FID for each point of `program`, in order."""
+        if len(fids) != len(self.program.cases):
+            message = f"the experiment has {len(self.program.cases)} FIDs, and {len(fids)} were given"
+            raise NmrqcError(message, "use the same file and options as for the export")
+        return self._analyse(fids)
+
+    @abstractmethod
+    def _analyse(self, fids: Sequence[Fid]) -> Result: ...
+
+
+def only_case(program: Program) -> tuple[Run, ...]:
+    if len(program.cases) > 1:
+        name = next(iter(program.cases[0].values))
+        raise NmrqcError("this takes one experiment, and the file is a sweep", f"pin it with --set {name}=VALUE")
+    return program.cases[0].runs
+
+
+class Measurements:
+    """Collects the states that a protocol measures, each under a key, and later reads them from the FIDs.
+
+    A thermal start brings one reference spectrum per channel, which calibrates the receiver's gain and phase.
+    """
+
+    def __init__(self, program: Program, readout: Readout) -> None:
+        self.base, self.readout = program, readout
+        self.pure = program.prepare.method == "pure"
+        self.references = [] if self.pure else list(readout.acquisitions)
+        self.runs: list[tuple[Run, ...]] = [(readout.reference(isotope),) for isotope in self.references]
+        self.spectra: dict[Hashable, list[tuple[Setting, int]]] = {}
+
+    def add(self, key: Hashable, runs: Sequence[Run], settings: Sequence[Setting]) -> None:
+        self.spectra[key] = [(setting, len(self.runs) + k) for k, setting in enumerate(settings)]
+        self.runs += [self.readout.runs(runs, setting) for setting in settings]
+        limits.at_most(len(self.runs) * len(runs), 2 * limits.SCANS, "scans", "choose fewer spins with --spins")
+
+    def program(self) -> Program:
+        cases = tuple(Case(runs, {"spectrum": float(k)}) for k, runs in enumerate(self.runs))
+        return replace(self.base, cases=cases, units={"spectrum": ""})
+
+    def read(self, fids: Sequence[Fid], words: Sequence[str]) -> Mapping[Hashable, Estimate]:
+        """Return absolute expectation values in each state."""
+        gains = dict.fromkeys(self.readout.acquisitions, 1 + 0j)
+        gains |= {isotope: self.readout.gain(fid) for isotope, fid in zip(self.references, fids)}
+        return {
+            key: self.readout.estimate(words, [(setting, fids[k]) for setting, k in spectra], gains)
+            for key, spectra in self.spectra.items()
+        }

@@ -1,0 +1,114 @@
+"""The experiments behind `label`, `tomography` and `two-bit`.
+
+Each is simulated, unless `data` gives its FIDs. The keyword options are those of `compile` and `simulate`.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from nmrqc import api
+from nmrqc.analysis.fid import Fid
+from nmrqc.errors import choose
+from nmrqc.experiments.process_tomography import ProcessProtocol, ProcessTomography
+from nmrqc.experiments.protocol import Protocol, Result
+from nmrqc.experiments.state_tomography import (
+    LabellingProtocol,
+    LabellingReport,
+    Register,
+    StateProtocol,
+    StateTomography,
+    default_register,
+)
+from nmrqc.experiments.two_bit import TwoBit, TwoBitProtocol
+from nmrqc.program.program import PREPARATIONS, Preparation
+
+Data = Sequence[Fid] | None
+
+
+def perform(protocol: Protocol[Result], data: Data, options: Mapping[str, Any]) -> Result:
+    if data is not None:
+        return protocol.analyse(data)
+    simulation = api.simulate(protocol.program, **options)
+    protocol.program = replace(protocol.program, about=simulation.about)
+    return protocol.analyse(simulation.fids)
+
+
+def state_protocol(
+    source: api.Sequential, spins: Sequence[str], given: Mapping[str, int] | None, options: dict[str, Any]
+) -> StateProtocol:
+    program = api.take_program(source, options)
+    return StateProtocol(program, default_register(program, spins, given or {}), options.get("coupling", "auto"))
+
+
+def state_tomography(
+    source: api.Sequential,
+    *,
+    spins: Sequence[str] = (),
+    given: Mapping[str, int] | None = None,
+    data: Data = None,
+    **options: Any,
+) -> StateTomography:
+    """Measure the state that a sequence leaves on some spins, from the lines with the ancillas as `given`."""
+    return perform(state_protocol(source, spins, given, options), data, options)
+
+
+def process_protocol(
+    source: api.Sequential,
+    spins: Sequence[str],
+    given: Mapping[str, int] | None,
+    method: str,
+    reference: Sequence[str],
+    options: dict[str, Any],
+) -> ProcessProtocol:
+    program = api.take_program(source, options)
+    register, held = (
+        Register.named(program.molecule, spins, given or {}),
+        [program.molecule.index(n) for n in reference],
+    )
+    return ProcessProtocol(program, register, options.get("coupling", "auto"), method, held)
+
+
+def process_tomography(
+    source: api.Sequential,
+    *,
+    spins: Sequence[str] = (),
+    given: Mapping[str, int] | None = None,
+    method: str = "inputs",
+    reference: Sequence[str] = (),
+    data: Data = None,
+    **options: Any,
+) -> ProcessTomography:
+    """Measure the channel that a sequence applies to some spins. Ancillas start in 0, and end as `given`."""
+    return perform(process_protocol(source, spins, given, method, reference, options), data, options)
+
+
+def label(source: api.Sequential, *, method: str | None = None, data: Data = None, **options: Any) -> LabellingReport:
+    """Report on a sequence's effective pure state, or on what another method would give on its molecule."""
+    program = api.take_program(source, options)
+    if method:
+        program = replace(program, prepare=Preparation(choose("method", method, PREPARATIONS), program.prepare.spins))
+    return perform(LabellingProtocol(program, options.get("coupling", "auto")), data, options)
+
+
+def two_bit_protocol(run: str, rf: str | None, tomography: bool, options: dict[str, Any]) -> TwoBitProtocol:
+    sample = options.pop("molecule", None)
+    return TwoBitProtocol(
+        run, None if sample is None else api.molecule(sample), rf, options.pop("params", None), tomography
+    )
+
+
+def two_bit(
+    run: str = "formate", *, rf: str | None = None, tomography: bool = True, data: Data = None, **options: Any
+) -> TwoBit:
+    """Run Leung's two-bit code. `rf` adds her RF inhomogeneity, as a lorentzian or a gaussian."""
+    return perform(two_bit_protocol(run, rf, tomography, options), data, options)
+
+
+def ideal_two_bit(result: TwoBit) -> TwoBit:
+    """Predict a run with perfect pulses, and phase damping during storage alone."""
+    sample = result.molecule.ideal()
+    rates = (spin.r2 + spin.spread for spin in result.molecule.spins)
+    spins = tuple(replace(spin, t2_s=1 / rate if rate else None) for spin, rate in zip(sample.spins, rates))
+    times = [ellipse.storage_s for ellipse in result.coded]
+    return two_bit(molecule=replace(sample, spins=spins), params={"td": times}, tomography=False)

@@ -1,0 +1,56 @@
+"""Tables of text as spreadsheets and people save them."""
+
+import csv
+import math
+import re
+from dataclasses import dataclass
+
+from nmrqc.errors import Location, NmrqcError
+from nmrqc.files import PathLike, plain, read_text
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    where: Location
+
+    @property
+    def numeric(self) -> bool:
+        return bool(re.fullmatch(r"[+-]?\s*[0-9.,]*[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?", self.text))
+
+    def number(self) -> float:
+        if self.numeric and "," in self.text:
+            hint = f"write {self.text.replace(',', '.')} if it is a decimal comma, and no thousands separators"
+            raise NmrqcError(f"'{self.text}' has a comma, which is ambiguous", hint, self.where)
+        try:
+            if self.numeric and math.isfinite(value := float(self.text.replace(" ", ""))):
+                return value
+        except ValueError:
+            pass
+        raise NmrqcError(f"expected a number, and got '{self.text[:40]}'", "correct this cell", self.where)
+
+
+def read_rows(path: PathLike) -> list[list[Cell]]:
+    """Read the rows that are not empty or comments. Cells are parted by tabs, semicolons, commas or spaces."""
+    lines = [
+        (number, line)
+        for number, line in enumerate(plain(read_text(path)).split("\n"), 1)
+        if line.strip(' \t,;|"') and not re.match(r'\s*"?(#|sep=)', line)
+    ]
+    unquoted = [re.sub(r'"[^"]*"', "", line).rstrip() for _, line in lines]
+    separator = next((mark for mark in "\t;|," if 2 * sum(mark in line for line in unquoted) > len(lines)), None)
+    rows = []
+    for number, line in lines:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if separator else line.split()
+        except csv.Error as error:
+            raise NmrqcError(f"cannot read this row: {error}", "save it as CSV", Location(str(path), number)) from None
+        row, column = [], 0
+        for text in (cell.strip() for cell in cells):
+            column = max(line.find(text, column), column)
+            row.append(Cell(text, Location(str(path), number, column + 1, line)))
+            column += len(text)
+        while row and not row[-1].text:
+            row.pop()
+        rows += [row] if row else []
+    return rows

@@ -1,0 +1,82 @@
+"""RF inhomogeneity, T2* and decoupling."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from oracle import compiled, integrals, refusal, simulated
+
+import nmrqc
+
+
+@pytest.mark.parametrize("engine", ["auto", "qutip"])
+@pytest.mark.parametrize("shape", ["lorentzian", "gaussian"])
+def test_a_90_degree_pulse_leaves_the_calibrated_signal(shape, engine):
+    text = f"molecule m {{ spin a 1H; rf 1H {shape}(0.92) }}; pulse(90 deg, x) a; acquire(4)"
+    assert simulated(text, engine=engine).fid.signal[0] == pytest.approx(0.92, abs=1e-6)
+
+
+def test_a_gaussian_spread_damps_nutation_as_a_gaussian():
+    text = "molecule m { spin a 1H; rf 1H gaussian(0.98) }; pulse(450 deg, x) a"
+    assert simulated(text).fid.signal[0] == pytest.approx(0.98**25, abs=1e-6)
+
+
+def test_a_measured_table_is_averaged_row_by_row_and_stored_in_the_schedule(tmp_path):
+    (tmp_path / "b1.csv").write_text("factor,weight\n0.8,1\n1.0,2\n1.1,1\n")
+    (tmp_path / "s.nmrq").write_text('molecule m { spin a 1H; rf 1H table("b1.csv") }; repeat 3 { pulse(90 deg, x) a }')
+    nmrqc.compile(tmp_path / "s.nmrq").save(tmp_path / "s.json")
+    expected = np.sin(1.5 * np.pi * np.array([0.8, 1, 1.1])) @ [0.25, 0.5, 0.25]
+    assert nmrqc.simulate(tmp_path / "s.json").fid.signal[0] == pytest.approx(expected)
+
+
+def test_a_molecule_keeps_its_rf_error_through_a_scan():
+    text = "molecule m { spin a 1H; rf 1H lorentzian(0.9) }; pulse(300 deg, x) a; pulse(210 deg, -x) a"
+    assert simulated(text).fid.signal[0] == pytest.approx(0.9, abs=1e-6)
+
+
+@pytest.mark.parametrize("engine", ["auto", "qutip"])
+def test_an_echo_refocuses_t2_star_but_not_t2(engine):
+    text = "molecule m { spin a 1H T2 1 s T2* 0.1 s }; pulse(90 deg, x) a; delay(0.3 s); pulse(180 deg, y) a"
+    fid = simulated(text + "; acquire(100, 100 Hz)", engine=engine).fid
+    assert np.allclose(fid.signal, np.exp(-(0.3 + fid.times) - 9 * np.abs(fid.times - 0.3)))
+
+
+@pytest.mark.parametrize("coupling", ["weak", "full"])
+def test_t2_star_is_the_average_over_a_lorentzian_of_offsets(coupling):
+    body = (
+        "pulse(60 deg, x) 1H; delay(20 ms); pulse(100 deg, y) 1H; delay(30 ms); pulse(50 deg, x) a; acquire(8, 100 Hz)"
+    )
+    text = (
+        "molecule m {{ spin a 1H offset {0} Hz T1 1 s {2}; spin b 1H offset {1} Hz T1 1 s {2}; J a b 9 Hz }}; " + body
+    )
+    found = simulated(text.format(0, 40, "T2* 0.1 s"), coupling=coupling).fid.signal
+    # Every dephasing time here is a multiple of 10 ms, so offsets 100 Hz apart act alike and can be folded together.
+    offsets, damping = np.arange(200) / 2, np.exp(-9.5 * 0.01)
+    weights = (1 - damping**2) / (1 + damping**2 - 2 * damping * np.cos(2 * np.pi * offsets / 100)) / 200
+    signals = [simulated(text.format(v, v + 40, ""), coupling=coupling).fid.signal for v in offsets]
+    assert np.allclose(found, weights @ signals, atol=1e-6)
+
+
+def test_too_many_branches_are_thinned_with_a_warning():
+    steps = "".join(f"pulse(80 deg, {k}) a; delay({1 + k**0.5} ms); " for k in range(2, 6)) * 6
+    text = f"molecule m {{ spin a 1H T2* 0.1 s }}; {steps} acquire(4)"
+    result = simulated(text)
+    assert "approximate" in result.warnings[0]
+    program, quantiles = nmrqc.parse(text), np.tan(np.pi * ((np.arange(2000) + 0.5) / 2000 - 0.5))
+    schedule = nmrqc.compile(program)
+    shifted = (replace(program.molecule, spins=(nmrqc.Spin("a", "1H", 10 * q / (2 * np.pi)),)) for q in quantiles)
+    states = np.array([nmrqc.unitary(replace(schedule, molecule=sample)).full()[:, 0] for sample in shifted])
+    assert result.fid.signal[0] == pytest.approx(np.mean(-2j * states[:, 0] * states[:, 1].conj()), abs=0.01)
+
+
+@pytest.mark.parametrize("engine", ["auto", "qutip"])
+def test_decoupling_collapses_the_doublet(engine):
+    result = simulated("use chloroform; pulse(90 deg, x) C; acquire(256, decouple = 1H) 13C", engine=engine)
+    assert np.allclose(result.fid.signal, np.exp(-result.fid.times / 0.35))
+    assert np.allclose(integrals(result), [1])
+
+
+def test_nonsense_about_the_sample_is_refused():
+    assert "longer than its T2" in refusal(nmrqc.parse, "molecule m { spin a 1H T2 1 s T2* 2 s }").message
+    assert "0.7 to 1" in refusal(nmrqc.parse, "molecule m { spin a 1H; rf 1H gaussian(96) }").message
+    assert "while it is observed" in refusal(compiled, "use formate; acquire(decouple = 1H) 1H").message
