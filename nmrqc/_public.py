@@ -20,6 +20,7 @@ from nmrqc.api import (
     verify,
 )
 from nmrqc.errors import NmrqcError
+from nmrqc.experiments.circuits import Outcome
 from nmrqc.experiments.process_tomography import ProcessTomography
 from nmrqc.experiments.simulation import Simulation
 from nmrqc.experiments.state_tomography import LabellingReport, StateTomography
@@ -39,6 +40,7 @@ __all__ = [
     "Line",
     "Molecule",
     "NmrqcError",
+    "Outcome",
     "ProcessTomography",
     "Program",
     "RfSpread",

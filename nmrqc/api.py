@@ -1,13 +1,14 @@
 """The functions behind the commands."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from nmrqc.compiler import refocusing
-from nmrqc.compiler.pipeline import Options, compile_program
+from nmrqc.compiler.pipeline import Options, compile_program, place
 from nmrqc.errors import Location, NmrqcError, choose, located
 from nmrqc.experiments import labelling
 from nmrqc.experiments.simulation import Conditions, Simulation, simulate_schedule
@@ -16,13 +17,14 @@ from nmrqc.files import PathLike, read_text, shipped
 from nmrqc.language import nmrq
 from nmrqc.language.source import Source
 from nmrqc.linalg import as_qobj
-from nmrqc.program.program import Preparation, Program
+from nmrqc.program.program import PREPARATIONS, Preparation, Program
 from nmrqc.schedule import storage
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.spins.molecule import Molecule
 
 Sample = Molecule | PathLike
-Sequential = Program | PathLike
+Sequential = Program | PathLike | Any  # or a Qiskit circuit
+_QASM = re.compile(r"^\s*(OPENQASM\s|include\s+\"|qreg\s|qubit(\[|\s+\w+;))", re.M)
 Settings = Mapping[str, nmrq.Setting]
 
 
@@ -47,8 +49,17 @@ def example(name: str) -> Path:
 def parse(
     text: str, *, molecule: Sample | None = None, params: Settings | None = None, name: str = "<text>"
 ) -> Program:
-    """Read a sequence's text. `params` override its own: strings with units, or numbers in SI units and radians."""
-    return nmrq.read(Source(text, name), None if molecule is None else _molecule(molecule), params)
+    """Read a sequence or OpenQASM. `params` are strings with units, or numbers in SI units and radians."""
+    sample, source = None if molecule is None else _molecule(molecule), Source(text, name)
+    if (
+        name.lower().endswith((".qasm", ".qasm2", ".qasm3"))
+        or not name.lower().endswith(".nmrq")
+        and _QASM.search(text)
+    ):
+        from nmrqc.language import qasm
+
+        return qasm.read(source, sample, params)
+    return nmrq.read(source, sample, params)
 
 
 def load(path: PathLike, *, molecule: Sample | None = None, params: Settings | None = None) -> Program:
@@ -72,41 +83,66 @@ def is_schedule(source: object) -> bool:
 
 
 def take_program(source: Sequential, options: dict[str, Any]) -> Program:
-    """Read a source, taking `molecule` and `params` out of the options."""
+    """Read a path or a Qiskit circuit, taking `molecule` and `params` out of the options."""
     sample, params = options.pop("molecule", None), options.pop("params", None)
-    if not isinstance(source, Program):
+    if isinstance(source, str | os.PathLike):
         return load(source, molecule=sample, params=params)
-    if sample is not None or params:
-        raise NmrqcError("a Program already has its molecule and parameters", "give them to parse() or load()")
-    return source
+    if isinstance(source, Program):
+        if sample is not None or params:
+            raise NmrqcError("a Program already has its molecule and parameters", "give them to parse() or load()")
+        return source
+    from nmrqc.language import qiskit_circuits
+
+    if not qiskit_circuits.is_circuit(source):
+        raise NmrqcError(f"a {type(source).__name__} is not a sequence", "give a path, a Program or a Qiskit circuit")
+    return qiskit_circuits.read(source, None if sample is None else molecule(sample))
 
 
-def compile(source: Sequential, **options: Any) -> Schedule:
-    """Compile to pulses and delays. The options are those of `load`, and the flags of `nmrqc compile`."""
-    program = take_program(source, options)
+def _options(kind: Any, options: dict[str, Any], others: bool = False) -> Any:
+    """Build a class of options from those given. With `others`, what it does not take is left in the dictionary."""
+    names = [key.name for key in fields(kind)]
+    for name in () if others else options:
+        choose("option", name, names)
+    return kind(**{name: options.pop(name) for name in names if name in options})
+
+
+def compile(source: Sequential, *, prepare: str | None = None, **options: Any) -> Schedule:
+    """Compile to pulses and delays. The options are those of `load`, and the flags of `nmrqc compile`.
+
+    A circuit gives its bare unitary, unless `prepare` asks for a start; then it gets a readout too.
+    """
+    program, chosen = take_program(source, options), _options(Options, options)
     with located(Location(program.about["source"]) if "source" in program.about else None):
-        return compile_program(labelling.label(program), Options(**options))
+        if prepare and program.circuit:
+            from nmrqc.experiments.circuits import with_readout
+
+            program = with_readout(place(program, chosen), prepare)
+        elif prepare:
+            program = replace(program, prepare=Preparation(choose("preparation", prepare, PREPARATIONS)))
+        return compile_program(labelling.label(program), chosen)
 
 
-def as_schedule(source: Schedule | Program | PathLike, **options: Any) -> Schedule:
-    """Take a schedule as it is, and compile anything else."""
-    if not isinstance(source, Schedule) and (isinstance(source, Program) or not is_schedule(source)):
-        return compile(source, **options)
+def as_schedule(source: Schedule | Sequential, *, whole: bool = False, **options: Any) -> Schedule:
+    """Take a schedule as it is, and compile anything else; with `whole`, a circuit gets a start and a readout."""
+    if not is_schedule(source):
+        program = take_program(source, options)
+        return compile(program, **({"prepare": "temporal"} if whole and program.circuit else {}) | options)
     if given := [name for name, value in options.items() if value]:
         raise NmrqcError(f"a schedule is already compiled, so '{given[0]}' cannot change it", "give its source instead")
-    return source if isinstance(source, Schedule) else load_schedule(source)
+    return source if isinstance(source, Schedule) else load_schedule(str(source))
 
 
 def simulate(source: Schedule | Sequential, **options: Any) -> Simulation:
     """Simulate with an `engine`, `coupling`, `noise` and `seed`, compiling first with the other options if need be."""
-    conditions = Conditions(**{key.name: options.pop(key.name) for key in fields(Conditions) if key.name in options})
-    return simulate_schedule(as_schedule(source, **options), conditions)
+    conditions = _options(Conditions, options, others=True)
+    return simulate_schedule(as_schedule(source, whole=True, **options), conditions)
 
 
-def verify(source: Sequential, *, coupling: str = "auto", **options: Any) -> Verification:
+def verify(source: Sequential, *, coupling: str = "auto", rf_error: float = 0.02, **options: Any) -> Verification:
     """Compile, and compare the pulses with what was asked for. Labelling is left out: `label` checks that."""
     program = replace(take_program(source, options), prepare=Preparation())
-    return verify_schedule(program, compile(program, **options), coupling)
+    options.pop("prepare", None)
+    return verify_schedule(program, compile(program, **options), coupling, rf_error)
 
 
 def draw(source: Schedule | Program | PathLike, *, point: int = 0, scan: int = 0, **options: Any) -> Any:

@@ -51,6 +51,8 @@ def z_signs(n: int) -> Array:
 
 def apply(operator: Array, qubits: Sequence[int], states: Array) -> Array:
     """Multiply a state, or a matrix whose columns are states, by an operator on some of its qubits."""
+    if not qubits:
+        return operator[0, 0] * states
     if len(qubits) == 1:
         return (operator @ states.reshape(2 ** qubits[0], 2, -1)).reshape(states.shape)
     k = len(qubits)

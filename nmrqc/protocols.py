@@ -10,6 +10,7 @@ from typing import Any
 from nmrqc import api
 from nmrqc.analysis.fid import Fid
 from nmrqc.errors import choose
+from nmrqc.experiments import circuits
 from nmrqc.experiments.process_tomography import ProcessProtocol, ProcessTomography
 from nmrqc.experiments.protocol import Protocol, Result
 from nmrqc.experiments.state_tomography import (
@@ -21,7 +22,7 @@ from nmrqc.experiments.state_tomography import (
     default_register,
 )
 from nmrqc.experiments.two_bit import TwoBit, TwoBitProtocol
-from nmrqc.program.program import PREPARATIONS, Preparation
+from nmrqc.program.program import PREPARATIONS, Preparation, Program
 
 Data = Sequence[Fid] | None
 
@@ -34,10 +35,18 @@ def perform(protocol: Protocol[Result], data: Data, options: Mapping[str, Any]) 
     return protocol.analyse(simulation.fids)
 
 
+def _on_spins(source: api.Sequential, options: dict[str, Any]) -> Program:
+    """Read a source, and settle its start. A circuit's qubit k stays on spin k, so that spins can be named."""
+    program, method = api.take_program(source, options), options.pop("prepare", None)
+    if program.circuit:
+        return replace(circuits.started(program, method or "temporal"), circuit=None)
+    return replace(program, prepare=Preparation(choose("preparation", method, PREPARATIONS))) if method else program
+
+
 def state_protocol(
     source: api.Sequential, spins: Sequence[str], given: Mapping[str, int] | None, options: dict[str, Any]
 ) -> StateProtocol:
-    program = api.take_program(source, options)
+    program = _on_spins(source, options)
     return StateProtocol(program, default_register(program, spins, given or {}), options.get("coupling", "auto"))
 
 
@@ -62,6 +71,9 @@ def process_protocol(
     options: dict[str, Any],
 ) -> ProcessProtocol:
     program = api.take_program(source, options)
+    if program.circuit and not spins:
+        spins = [name for name in program.molecule.names[: len(program.circuit.qubits)] if name not in (given or {})]
+    program = _on_spins(program, options)
     register, held = (
         Register.named(program.molecule, spins, given or {}),
         [program.molecule.index(n) for n in reference],
@@ -85,7 +97,7 @@ def process_tomography(
 
 def label(source: api.Sequential, *, method: str | None = None, data: Data = None, **options: Any) -> LabellingReport:
     """Report on a sequence's effective pure state, or on what another method would give on its molecule."""
-    program = api.take_program(source, options)
+    program = _on_spins(source, options)
     if method:
         program = replace(program, prepare=Preparation(choose("method", method, PREPARATIONS), program.prepare.spins))
     return perform(LabellingProtocol(program, options.get("coupling", "auto")), data, options)

@@ -121,3 +121,10 @@ def refusal(action, *arguments, **options):
     with pytest.raises(nmrqc.NmrqcError) as caught:
         action(*arguments, **options)
     return caught.value
+
+
+def on_qubits(schedule, **options):
+    """The unitary from qubits_in to qubits_out."""
+    names, n = schedule.molecule.names, len(schedule.molecule)
+    axes = [*map(names.index, schedule.qubits_out), *(n + names.index(name) for name in schedule.qubits_in)]
+    return unitary(schedule, **options).reshape((2,) * 2 * n).transpose(axes).reshape(2**n, -1)

@@ -11,7 +11,7 @@ import nmrqc
 from nmrqc.language.molecules import built_in
 from nmrqc.program.gates import ALIASES, GATES, gate, unitary
 
-SCHEMES = ["hadamard"]
+SCHEMES = ["hadamard", "optimal"]
 SMALL = [name for name in built_in() if len(nmrqc.molecule(name)) <= 7]
 
 

@@ -64,12 +64,13 @@ def test_spatial_labelling_leaves_no_zero_quantum_coherence():
 def test_seven_spins_need_far_fewer_scans_than_permutations():
     from nmrqc.experiments.labelling import recipe
     from nmrqc.linalg import z_signs
-    from nmrqc.program.gates import unitary
+    from nmrqc.program.gates import Gate, unitary
 
     program = nmrqc.parse("use crotonic7; prepare temporal")
     found = recipe(program.molecule, program.prepare)
     thermal = np.array([program.molecule.polarisation(spin.isotope) for spin in program.molecule.spins]) @ z_signs(7)
-    total = sum(weight * np.abs(unitary(gates, 7)) ** 2 @ thermal for weight, gates in found.scans) / found.excess
+    scans = [(weight, [step for step in steps if isinstance(step, Gate)]) for weight, steps in found.scans]
+    total = sum(weight * np.abs(unitary(gates, 7)) ** 2 @ thermal for weight, gates in scans) / found.excess
     assert len(found.scans) < 45
     assert total == pytest.approx(128 * np.eye(128)[0] - 1)
 

@@ -53,6 +53,24 @@ def settings(_context: object, parameter: click.Parameter, written: tuple[str, .
     return found
 
 
+def quantity(kind: str) -> Callable[[object, click.Parameter, str | None], float | None]:
+    """Read an option as the language would. A plain number is in seconds or Hz."""
+
+    def read(_context: object, parameter: click.Parameter, written: str | None) -> float | None:
+        from nmrqc.language.expressions import Scope
+        from nmrqc.language.source import Source
+
+        if written is None:
+            return None
+        source = Source(written, parameter.opts[0])
+        first, *others = Scope(source, {}, lambda a, b: 0.0).series(source.parse("nmrq", "values"))
+        if others:
+            raise NmrqcError(f"{parameter.opts[0]} takes one value", "use a point, not a comma, for decimals")
+        return first.to("number" if first.bare else kind)
+
+    return read
+
+
 file = click.argument("file", type=PATH)
 as_json = option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 force = option("--force", "-f", is_flag=True, help="Replace output files that exist.")
@@ -76,7 +94,23 @@ COMPILING: dict[str, Decorator] = {
         metavar="NAME=VALUE",
         help="Override a param, as in theta=30deg. Several values make a sweep.",
     ),
-    "scheme": choice("--scheme", "hadamard", "How gates are refocused."),
+    "prepare": choice(
+        "--prepare",
+        "thermal|pure|temporal|spatial|logical|hybrid",
+        "Start this way. A circuit then gets a readout too.",
+    ),
+    "scheme": choice(
+        "--scheme", "optimal|hadamard", "The shortest sequence found (the default), or Leung's, gate by gate."
+    ),
+    "pulse_cost": option(
+        "--pulse-cost",
+        callback=quantity("time"),
+        metavar="TIME",
+        help="What saving a pulse is worth; 0.15ms by default.",
+    ),
+    "ignore_below": option(
+        "--ignore-below", callback=quantity("frequency"), metavar="HZ", help="Leave weaker couplings unrefocused."
+    ),
 }
 compiling = bundle("options", **COMPILING)
 SIMULATING: dict[str, Decorator] = {

@@ -19,6 +19,7 @@ from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_tab
 from nmrqc.compiler import refocusing
 from nmrqc.errors import Location, NmrqcError, located
 from nmrqc.experiments.simulation import Simulation
+from nmrqc.experiments.verification import ignored_loss, relaxation_loss
 from nmrqc.files import read_text
 from nmrqc.plots import diagram, spectra
 from nmrqc.plots.style import duration, picture_kind, point_label, render
@@ -51,15 +52,40 @@ def compile_(file: Path, options: dict[str, Any], output: Path | None, as_json: 
     Example: nmrqc compile bell.nmrq -o bell.json
     """
     outputs = Outputs(force, (output, str))
-    schedule = api.compile(file, **options)
+    program = api.take_program(file, options)
+    schedule = api.compile(program, **options)
     outputs.save((output, lambda _: schedule.to_json()))
     if as_json:
         return print(schedule.to_json(), end="")
+    molecule, longest = schedule.molecule, max(schedule.all_scans(), key=lambda scan: scan.duration_s)
     print(describe(schedule))
-    longest = max(schedule.all_scans(), key=lambda scan: scan.duration_s)
     counts = Counter(spin for event in longest.events if isinstance(event, Pulse) for spin in event.spins)
-    rows = ((name, counts[k], fixed(longest.owed_z_deg[k], 2)) for k, name in enumerate(schedule.molecule.names))
-    print_table(("spin", "pulses", "owed z (deg)"), rows)
+    qubits = (*program.circuit.qubits, *("",) * len(molecule)) if program.circuit else ()
+    rows = (
+        (
+            name,
+            counts[k],
+            fixed(longest.owed_z_deg[k], 2),
+            *(qubits[order.index(name)] for order in (schedule.qubits_in, schedule.qubits_out) if qubits),
+        )
+        for k, name in enumerate(molecule.names)
+    )
+    print_table(("spin", "pulses", "owed z (deg)", *(("qubit in", "qubit out") if qubits else ())), rows)
+    loss = f"{relaxation_loss(molecule, longest):.2%}" if molecule.relaxes else "unknown, as the molecule gives no T2"
+    print(f"expected loss to T2 and T1: {loss}")
+    if below := options.get("ignore_below"):
+        print(
+            f"estimated loss to ignored couplings: {ignored_loss(molecule, longest, below):.2%}; verify gives it exactly"
+        )
+
+
+def _print_outcome(outcome: Any, everything: bool) -> None:
+    print_table(
+        ("qubit", "<Z>", "P(1)"), ((name, fixed(z), fixed((1 - z) / 2)) for name, z in outcome.expectation.items())
+    )
+    if outcome.populations:
+        rows = ((state, fixed(p)) for state, p in outcome.populations.items() if everything or abs(p) > 5e-4)
+        print_table((" ".join(outcome.expectation), "population"), rows)
 
 
 def _print_lines(result: Simulation, found: list[list[Line]], everything: bool) -> None:
@@ -130,10 +156,13 @@ def simulate(
         (plot, picture),
     )
     warnings = list(result.warnings)
+    found: list[list[Line]] = []
+    outcome = None
     try:
-        found = [result.lines(k) for k in range(len(result.fids))]
+        if "readout" in schedule.about and (outcome := result.outcome()).undetermined:
+            warnings.append(f"no populations: unresolved couplings hide {', '.join(outcome.undetermined[:8])}")
+        found = [result.lines(k) for k in range(len(result.fids))] if all_lines or not outcome else []
     except NmrqcError as error:
-        found = []
         warnings.append(f"no table of lines: {error.message}")
     for warning in warnings:
         note(f"warning: {warning}")
@@ -149,11 +178,14 @@ def simulate(
             for k, item in enumerate(result.fids)
         ]
         summary = {"coupling": result.coupling, "duration_s": schedule.duration_s, "warnings": warnings}
-        return print_json("simulation", summary | {"fids": points}, result.about)
+        return print_json("simulation", summary | (asdict(outcome) if outcome else {}) | {"fids": points}, result.about)
     first = result.fids[0]
     print(describe(schedule))
     print(f"{_coupling_used(schedule.molecule, options.get('coupling'), result.coupling)}, engine {result.engine}")
     print(f"{first.isotope}: {plural(len(first.signal), 'point')}, width {first.width_hz:g} Hz")
+    if outcome:
+        print(f"start: {schedule.about.get('labelling', schedule.start)}")
+        _print_outcome(outcome, all_lines)
     if found:
         _print_lines(result, found, all_lines)
 
@@ -165,20 +197,43 @@ def simulate(
 @option(
     "--threshold", type=click.FloatRange(0, 1), default=0.99, help="The least fidelity that passes; 0.99 by default."
 )
+@option(
+    "--rf-error", type=click.FloatRange(0, 0.5), default=0.02, help="For a sample with no RF spread; 0.02 by default."
+)
 @shared.as_json
-def verify(file: Path, options: dict[str, Any], coupling: str | None, threshold: float, as_json: bool) -> None:
+def verify(
+    file: Path, options: dict[str, Any], coupling: str | None, threshold: float, rf_error: float, as_json: bool
+) -> None:
     """Compare the compiled pulses with the gates asked for. Exits with 1 below the threshold.
 
     Example: nmrqc verify bell.nmrq --threshold 0.999999
     """
     program = api.take_program(file, options)
-    result = api.verify(program, coupling=coupling or "auto", **options)
+    result = api.verify(program, coupling=coupling or "auto", rf_error=rf_error, **options)
     passed = result.fidelity >= threshold
     if as_json:
-        print_json("verification", asdict(result) | {"threshold": threshold, "passed": passed}, program.about)
+        print_json(
+            "verification",
+            asdict(result)
+            | {
+                "coherent": result.coherent,
+                "expected_fidelity": result.expected_fidelity,
+                "threshold": threshold,
+                "passed": passed,
+            },
+            program.about,
+        )
     else:
         how = _coupling_used(program.molecule, coupling, result.coupling) + ", on random states" * result.sampled
         print(f"fidelity {result.fidelity:.12f} without relaxation, {how}")
+        known = "T1 and T2" if program.molecule.relaxes else "the molecule gives no T1 or T2"
+        budget = (
+            ("coherent", result.coherent, "the pulses as compiled"),
+            ("relaxation", result.relaxation, known),
+            ("RF", result.rf, result.rf_model),
+        )
+        print_table(("error", "loss", "from"), ((name, f"{loss:.2e}", cause) for name, loss, cause in budget))
+        print(f"expected fidelity with all three: {result.expected_fidelity:.4f}")
         print("passed" if passed else f"FAILED: below {threshold:g}")
     sys.exit(0 if passed else 1)
 

@@ -37,8 +37,8 @@ class Player:
     A delay leaves that form alone provided no gate is waiting, and its couplings then act with the signs of `flipped`.
     """
 
-    def __init__(self, molecule: Molecule, alternate: bool = False) -> None:
-        self.molecule, self.alternate = molecule, alternate
+    def __init__(self, molecule: Molecule, physical: bool = False) -> None:
+        self.molecule, self.physical = molecule, physical
         self.events: list[Event] = []
         self.z = np.zeros(len(molecule))
         self.flipped = np.zeros(len(molecule), bool)
@@ -58,7 +58,7 @@ class Player:
         if spin in self.waiting:
             matrix = self.waiting.pop(spin) @ matrix
         z, angle, phase = split(X @ matrix if flipped else matrix)
-        if angle == math.pi and self.alternate:
+        if angle == math.pi and self.physical:
             # Any axis will do. Opposite axes in the spin's own frame make the RF errors of a pair cancel.
             phase = math.pi * self.flipped[spin] - self.z[spin]
             z += 2 * phase

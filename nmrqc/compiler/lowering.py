@@ -3,38 +3,14 @@
 import cmath
 import math
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from nmrqc.errors import Location
+from nmrqc import limits
+from nmrqc.compiler import kak, shannon
+from nmrqc.compiler.steps import ZZ, Local, Step, reduced
 from nmrqc.linalg import I2, Array, X, dagger, rz, wrap
 from nmrqc.program.gates import Gate
-
-
-class Local(NamedTuple):
-    qubit: int
-    matrix: Array
-    where: Location | None = None
-
-
-class ZZ(NamedTuple):
-    """exp(-i angle ZZ / 2)."""
-
-    a: int
-    b: int
-    angle: float
-    where: Location | None = None
-
-
-Step = Local | ZZ
-
-
-def reduced(term: ZZ) -> list[Step]:
-    """Bring the angle within 90 degrees of zero: a further 180 degrees is just Z on both qubits."""
-    angle = wrap(term.angle, math.pi)
-    turns = [Local(q, rz(term.angle - angle), term.where) for q in (term.a, term.b) if abs(term.angle - angle) > 1]
-    return [*turns, term._replace(angle=angle)] if abs(angle) > 1e-11 else [*turns]
 
 
 def _diagonalise(matrix: Array) -> tuple[Array, float, float]:
@@ -83,12 +59,23 @@ def _controlled(controls: tuple[int, ...], target: int, matrix: Array) -> list[S
 
 
 def _lower(gate: Gate) -> list[Step]:
+    if not gate.targets:  # a phase, which only a control makes visible
+        return (
+            _lower(Gate("p", np.diag([1, gate.matrix[0, 0]]), gate.controls[-1:], gate.controls[:-1]))
+            if gate.controls
+            else []
+        )
     if len(gate.targets) == 1:
         target = gate.targets[0]
         return _controlled(gate.controls, target, gate.matrix) if gate.controls else [Local(target, gate.matrix)]
     if gate.name == "rzz" and not gate.controls:
         return reduced(ZZ(gate.targets[0], gate.targets[1], cmath.phase(gate.matrix[1, 1] / gate.matrix[0, 0])))
-    return list(lower(gate.parts))
+    if gate.parts:
+        return list(lower(gate.parts))
+    if len(gate.qubits) == 2:
+        return kak.synthesise(gate.matrix, *gate.targets)
+    limits.at_most(len(gate.qubits), 6, "qubits in a gate that is given only as a matrix")
+    return list(lower(shannon.decompose(gate.full_matrix(), gate.qubits)))
 
 
 def lower(gates: Iterable[Gate]) -> Iterator[Step]:

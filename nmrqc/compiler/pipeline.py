@@ -1,44 +1,109 @@
 """Compile each scan of a Program."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import groupby
 
 from nmrqc import limits
-from nmrqc.compiler import reference
+from nmrqc.compiler import echoes, reference
 from nmrqc.compiler.frames import Player
+from nmrqc.compiler.lowering import lower
+from nmrqc.compiler.network import network
+from nmrqc.compiler.optimal import optimise
 from nmrqc.compiler.refocusing import Scheme, scheme
-from nmrqc.errors import choose, located
-from nmrqc.program.gates import Gate
-from nmrqc.program.program import Barrier, Operation, Program, Refocus, Relaxation, Run
+from nmrqc.compiler.simplify import normal_form
+from nmrqc.compiler.steps import Local, Step
+from nmrqc.errors import NmrqcError, choose, located
+from nmrqc.program.gates import Gate, gate
+from nmrqc.program.program import Barrier, Case, Operation, Placed, Program, Refocus, Relaxation, Run
 from nmrqc.progress import track
+from nmrqc.schedule.events import Pulse
 from nmrqc.schedule.schedule import Point, Scan, Schedule
+from nmrqc.spins.molecule import Molecule
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How to compile."""
+    """How to compile. A pulse is avoided if that adds less than `pulse_cost` seconds; `ignore_below` is in Hz."""
 
-    scheme: str = "hadamard"
+    scheme: str = "optimal"
+    pulse_cost: float = 1.5e-4
+    ignore_below: float = 0.0
 
     def __post_init__(self) -> None:
-        choose("scheme", self.scheme, ("hadamard",))
+        choose("scheme", self.scheme, ("optimal", "hadamard"))
+        if not (0 <= self.pulse_cost < 1e3 and 0 <= self.ignore_below < limits.MAGNITUDE):
+            raise NmrqcError(
+                "the cost of a pulse and the threshold for couplings cannot be negative", "try 0.1ms, and 2Hz"
+            )
+
+    def planned(self, molecule: Molecule) -> Molecule:
+        """Return the molecule as the compiler is to see it."""
+        kept = tuple(coupling for coupling in molecule.couplings if abs(coupling[2]) >= self.ignore_below)
+        return molecule if len(kept) == len(molecule.couplings) else replace(molecule, couplings=kept)
+
+
+def _as_gate(step: Step) -> Gate:
+    if isinstance(step, Local):
+        return Gate("u", step.matrix, (step.qubit,), where=step.where)
+    return gate("rzz", step.a, step.b, angles=[step.angle], where=step.where)
+
+
+def place(program: Program, options: Options) -> Program:
+    """Give a circuit's qubits their spins. Under `hadamard`, qubit k simply stays on spin k."""
+    if program.circuit is None or program.circuit.spins_in:
+        return program
+    (run,), order = program.cases[0].runs, tuple(range(len(program.molecule)))
+    if options.scheme == "hadamard":
+        return replace(program, circuit=replace(program.circuit, spins_in=order, spins_out=order))
+    groups = groupby(run.operations, lambda operation: isinstance(operation, Gate))
+    segments = [[step for step in group if isinstance(step, Gate)] for is_gate, group in groups if is_gate] or [[]]
+    routed = optimise(
+        segments, network(options.planned(program.molecule)), len(program.circuit.qubits), options.pulse_cost
+    )
+    placed = Run(tuple(Placed(tuple(map(_as_gate, steps))) for steps in routed.segments))
+    circuit = replace(program.circuit, spins_in=routed.before, spins_out=routed.after)
+    return replace(program, cases=(Case((placed,)),), circuit=circuit)
+
+
+def _tell_apart(molecule: Molecule, events: Sequence[object]) -> None:
+    """Refuse pulses that treat differently two spins which no pulse can distinguish."""
+    for a, b in molecule.twins:
+        for event in events:
+            if isinstance(event, Pulse) and (a in event.spins) != (b in event.spins):
+                raise NmrqcError(
+                    f"{molecule.names[a]} and {molecule.names[b]} are like spins at one offset, and this gate needs a "
+                    "pulse that tells them apart",
+                    "give each its own offset or shift",
+                    event.where,
+                )
 
 
 class _Compiler:
     """Compiles the scans of one program, sharing the work that they have in common."""
 
-    def __init__(self, program: Program, options: Options) -> None:
-        self.molecule, self.options = program.molecule, options
-        self.schemes: dict[tuple[object, ...], Scheme] = {}
+    def __init__(self, molecule: Molecule, options: Options) -> None:
+        self.molecule, self.planned, self.options = molecule, options.planned(molecule), options
+        self._scheme = lru_cache(maxsize=None)(self._design)
+        self._plan = lru_cache(maxsize=None)(self._optimise)
+        self._played: dict[tuple[object, ...], Player] = {}
         self.events = 0
+
+    def _design(self, pairs: tuple[tuple[int, int], ...], zeeman: bool, signs: str) -> Scheme:
+        return scheme(self.planned, pairs, zeeman, signs)
+
+    def _optimise(self, gates: tuple[Gate, ...], placed: bool) -> echoes.Plan:
+        graph, pulse_s = network(self.planned), self.options.pulse_cost
+        steps = normal_form(lower(gates)) if placed else optimise([gates], graph, None, pulse_s).segments[0]
+        return echoes.plan(steps, graph, pulse_s)
 
     def scan(self, run: Run) -> Scan:
         player = Player(self.molecule)
         for is_gate, group in groupby(run.operations, lambda operation: isinstance(operation, Gate)):
             operations = list(group)
             if is_gate:
-                self._gates(player, [gate for gate in operations if isinstance(gate, Gate)])
+                self._gates(player, tuple(step for step in operations if isinstance(step, Gate)), placed=False)
             for operation in () if is_gate else operations:
                 with located(operation.where):
                     self._literal(player, operation)
@@ -47,17 +112,30 @@ class _Compiler:
         self.events += len(player.events)
         return Scan(tuple(player.events), owed, run.weight, run.acquire and run.acquire.complete(self.molecule))
 
-    def _gates(self, player: Player, gates: Sequence[Gate]) -> None:
-        reference.play(player, gates)
+    def _gates(self, player: Player, gates: tuple[Gate, ...], placed: bool) -> None:
+        """Play gates, or repeat the events of an earlier scan that reached them in the same frame."""
+        if (key := (gates, placed, player.z.tobytes(), player.relax)) not in self._played:
+            fresh = Player(self.molecule, player.physical)
+            fresh.z, fresh.relax, fresh.where = player.z.copy(), player.relax, gates[0].where if gates else None
+            with located(fresh.where):
+                if self.options.scheme == "hadamard":
+                    reference.play(fresh, gates, network(self.planned))
+                else:
+                    self._plan(gates, placed).play(fresh)
+            fresh.flush()
+            _tell_apart(self.molecule, fresh.events)
+            self._played[key] = fresh
+        player.events += self._played[key].events
+        player.z = self._played[key].z.copy()
         player.barrier()
 
     def _literal(self, player: Player, operation: Operation) -> None:
-        if isinstance(operation, Refocus):
-            key = operation.pairs, operation.zeeman, operation.signs
-            if key not in self.schemes:
-                self.schemes[key] = scheme(self.molecule, *key)
+        if isinstance(operation, Placed):
+            self._gates(player, operation.gates, placed=True)
+        elif isinstance(operation, Refocus):
             player.where = operation.where
-            reference.play_signs(player, self.schemes[key].signs, operation.duration_s)
+            signs = self._scheme(operation.pairs, operation.zeeman, operation.signs).signs
+            reference.play_signs(player, signs, operation.duration_s)
         elif isinstance(operation, Relaxation):
             player.relax = operation.on
         elif not isinstance(operation, Barrier | Gate):
@@ -68,10 +146,15 @@ class _Compiler:
 
 
 def compile_program(program: Program, options: Options) -> Schedule:
-    compiler, names = _Compiler(program, options), program.molecule.names
-    points = tuple(
-        Point(tuple(map(compiler.scan, case.runs)), case.values)
-        for case in track(program.cases, "compiling", len(program.cases))
+    program = place(program, options)
+    compiler, names = _Compiler(program.molecule, options), program.molecule.names
+    scans = map(
+        compiler.scan,
+        track((r for case in program.cases for r in case.runs), "compiling", sum(len(c.runs) for c in program.cases)),
     )
-    about = {**program.about, "scheme": options.scheme}
-    return Schedule(program.molecule, points, names, names, program.prepare.method, program.units, about)
+    points = tuple(Point(tuple(next(scans) for _ in case.runs), case.values) for case in program.cases)
+    next(scans, None)
+    orders = (program.circuit.spins_in, program.circuit.spins_out) if program.circuit else (range(len(names)),) * 2
+    into, out = (tuple(names[k] for k in order) for order in orders)
+    about = {**program.about, **{key: value for key, value in vars(options).items() if value}}
+    return Schedule(program.molecule, points, into, out, program.prepare.method, program.units, about)

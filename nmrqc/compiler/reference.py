@@ -7,33 +7,22 @@ from itertools import pairwise
 import numpy as np
 
 from nmrqc.compiler.frames import Player
-from nmrqc.compiler.lowering import ZZ, Local, Step, lower, swap
+from nmrqc.compiler.lowering import lower, swap
+from nmrqc.compiler.network import Network
 from nmrqc.compiler.refocusing import sign_matrix
-from nmrqc.errors import Location, NmrqcError
+from nmrqc.compiler.steps import ZZ, Local, Step
 from nmrqc.linalg import Array
 from nmrqc.program.gates import Gate
 from nmrqc.spins.molecule import Molecule
 
 
-def disconnected(molecule: Molecule, a: int, b: int, where: Location | None) -> NmrqcError:
-    message = f"no chain of couplings joins {molecule.names[a]} and {molecule.names[b]}"
-    return NmrqcError(message, "a gate between them needs one: check the molecule for a missing J line", where)
-
-
-def _route(term: ZZ, molecule: Molecule) -> Iterator[Step]:
+def _route(term: ZZ, network: Network) -> Iterator[Step]:
     """Swap along the quickest chain of couplings and back, if the pair has no coupling of its own."""
-    if molecule.zz[term.a, term.b]:
+    if network.molecule.zz[term.a, term.b]:
         yield term
         return
-    from scipy.sparse.csgraph import dijkstra
-
-    times = np.divide(1, np.abs(molecule.zz), out=np.zeros_like(molecule.zz), where=molecule.zz != 0)
-    _, towards = dijkstra(times, indices=term.b, return_predecessors=True)
-    if towards[term.a] < 0:
-        raise disconnected(molecule, term.a, term.b, term.where)
-    path = [term.a]
-    while towards[path[-1]] != term.b:
-        path.append(int(towards[path[-1]]))
+    network.require_joined(term.a, term.b, term.where)
+    path = network.path(term.a, term.b)[:-1]
     hops = list(pairwise(path))
     there, back = ([step for hop in order for step in swap(*hop)] for order in (hops, hops[::-1]))
     yield from (step._replace(where=term.where) for step in (*there, term._replace(a=path[-1]), *back))
@@ -45,9 +34,8 @@ def play_signs(player: Player, signs: Array, seconds: float) -> None:
     player.flush()
 
 
-def _play_together(player: Player, terms: list[ZZ]) -> None:
+def _play_together(player: Player, terms: list[ZZ], zz: Array) -> None:
     """Play rotations on disjoint pairs at once; each pair drops out of the scheme when its time is up."""
-    zz = player.molecule.zz
     times = [term.angle / (math.pi * zz[term.a, term.b]) for term in terms]
     elapsed = 0.0
     for end in sorted(map(abs, times)):
@@ -68,9 +56,9 @@ def _forwards(term: ZZ, molecule: Molecule) -> list[Step]:
     return [Local(term.a, z, term.where), Local(term.b, z, term.where), term._replace(angle=-term.angle)]
 
 
-def play(player: Player, gates: Sequence[Gate]) -> None:
+def play(player: Player, gates: Sequence[Gate], network: Network) -> None:
     """Play each step in the earliest layer that its spins allow."""
-    molecule = player.molecule
+    molecule = network.molecule
     layers: list[tuple[list[Local], list[ZZ]]] = []
     depth = [0] * len(molecule)
 
@@ -80,7 +68,7 @@ def play(player: Player, gates: Sequence[Gate]) -> None:
         return layers[k]
 
     for whole in lower(gates):
-        for routed in [whole] if isinstance(whole, Local) else _route(whole, molecule):
+        for routed in [whole] if isinstance(whole, Local) else _route(whole, network):
             for step in [routed] if isinstance(routed, Local) else _forwards(routed, molecule):
                 if isinstance(step, Local):
                     layer(depth[step.qubit])[0].append(step)
@@ -93,4 +81,4 @@ def play(player: Player, gates: Sequence[Gate]) -> None:
             player.where = single.where
             player.gate(single.qubit, single.matrix)
             player.settle(single.qubit)
-        _play_together(player, terms)
+        _play_together(player, terms, molecule.zz)

@@ -134,7 +134,8 @@ def _products(molecule: Molecule, spins: tuple[int, ...]) -> Recipe:
         levels = np.unique([0.0, *upright, 1.0])
         for low, high in zip(levels, levels[1:]):
             flips = [gate("x", spins[k]) for k in np.nonzero(upright < high)[0]]
-            scans.append((float(high - low) / len(bases), (*flips, *gates)))
+            # The barrier lets all the scans of one circuit share its compiled form.
+            scans.append((float(high - low) / len(bases), (*flips, Barrier(True), *gates)))
     return Recipe("temporal (products)", tuple(scans), spins, float(polarisation.min()) / len(bases))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from nmrqc.schedule.events import Acquire
 from nmrqc.schedule.schedule import Point, Schedule
 from nmrqc.simulator.run import Runner
 from nmrqc.version import __version__
+
+if TYPE_CHECKING:
+    from nmrqc.experiments.circuits import Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,12 @@ class Simulation:
     def lines(self, point: int = 0) -> list[Line]:
         """Fit the lines of one point's FID."""
         return fit_lines(self.fids[point], self.schedule.molecule, coupling=self.coupling)
+
+    def outcome(self) -> "Outcome":
+        """Read a circuit's expectation values and populations from its spectra."""
+        from nmrqc.experiments.circuits import read_outcome
+
+        return read_outcome(self.schedule, self.fids, self.coupling)
 
     def deviation(self, point: int = 0) -> Any:
         """Return the weighted sum of the scans' traceless parts just before acquisition, as a qutip.Qobj."""

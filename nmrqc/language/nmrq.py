@@ -330,7 +330,7 @@ def read(source: Source, molecule: Molecule | None = None, settings: Mapping[str
             runs = (Run(tuple(b.operations), b.weight / steps, b.acquire) for done in passes for b in done.branches)
             cases.append(Case(tuple(runs), {name: passes[0].variables[name].value for name in first.sweeps}))
         units = {name: first.variables[name].unit for name in first.sweeps}
-        about = source.about() | ({"set": {k: str(v) for k, v in shared.settings.items()}} if shared.settings else {})
+        about = source.about(shared.settings)
         return Program(first.molecule_so_far(), tuple(cases), first.preparation or Preparation(), units, about)
     except NmrqcError as error:
         error.where = error.where or source.location(1, 1)

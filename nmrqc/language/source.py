@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -26,7 +27,7 @@ _DESCRIPTIONS = {
     "ISOTOPE": "an isotope such as 13C",
     "KEY": "offset, shift, T1, T2 or T2*",
 }
-_OPERATORS = {"PLUS", "MINUS", "TIMES", "OVER", "POWER", "DEGREE", "COUNTER"}
+_OPERATORS = {"PLUS", "MINUS", "TIMES", "OVER", "POWER", "DEGREE", "COUNTER", "MODULO"}
 
 
 @cache
@@ -46,10 +47,12 @@ class Source:
         self.text, self.file = text, file
         self.lines = text.split("\n")
 
-    def about(self) -> dict[str, Any]:
+    def about(self, settings: Mapping[str, object]) -> dict[str, Any]:
         """Return what a result records of its origin."""
         digest = hashlib.sha256(self.text.encode(errors="replace")).hexdigest()
-        return {"nmrqc": __version__, "source": self.file, "source_sha256": digest}
+        return {"nmrqc": __version__, "source": self.file, "source_sha256": digest} | (
+            {"set": {k: str(v) for k, v in settings.items()}} if settings else {}
+        )
 
     def beside(self, name: str) -> Path:
         """Find a file that this one names."""

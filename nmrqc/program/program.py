@@ -37,7 +37,14 @@ class Relaxation(Located):
     on: bool
 
 
-Operation = Gate | Pulse | Delay | Gradient | Refocus | Barrier | Relaxation
+@dataclass(frozen=True)
+class Placed(Located):
+    """One-qubit gates and rzz on coupled spins, already optimised: only their echoes are left to design."""
+
+    gates: tuple[Gate, ...]
+
+
+Operation = Gate | Placed | Pulse | Delay | Gradient | Refocus | Barrier | Relaxation
 
 
 @dataclass(frozen=True)
@@ -78,6 +85,16 @@ PREPARATIONS = {
 
 
 @dataclass(frozen=True)
+class Circuit:
+    """The qubits of an OpenQASM or Qiskit circuit, and the spins that hold them once the compiler has chosen."""
+
+    qubits: tuple[str, ...]
+    measured: tuple[int, ...]
+    spins_in: tuple[int, ...] = ()
+    spins_out: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
 class Program:
     """A sequence on a molecule, checked and ready to compile."""
 
@@ -86,3 +103,4 @@ class Program:
     prepare: Preparation = Preparation()
     units: Mapping[str, str] = field(default_factory=dict, hash=False)
     about: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    circuit: Circuit | None = None

@@ -1,5 +1,6 @@
 """What a scan does without relaxation, applied to state vectors."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +14,10 @@ from nmrqc.spins.molecule import Molecule
 
 
 class Propagator:
-    """Applies events to the columns of a matrix, with every RF amplitude multiplied by `rf_scale`."""
+    """Applies events to the columns of a matrix, with each isotope's RF amplitude multiplied by its `rf_scale`."""
 
-    def __init__(self, molecule: Molecule, full: bool, rf_scale: float = 1.0) -> None:
-        self.molecule, self.rf_scale = molecule, rf_scale
+    def __init__(self, molecule: Molecule, full: bool, rf_scale: Mapping[str, float] | None = None) -> None:
+        self.molecule, self.rf_scale = molecule, dict.fromkeys(molecule.isotopes, 1.0) | dict(rf_scale or {})
         self.full = full and bool(molecule.like_pairs)
         self.energies = energies(molecule)
 
@@ -35,16 +36,21 @@ class Propagator:
             matrix = drift.astype(complex)
             for wave, (x, y) in zip(event.channels, drives):
                 phase = np.radians(wave.phase_deg[step])
-                matrix += np.pi * self.rf_scale * wave.amplitude_hz[step] * (np.cos(phase) * x + np.sin(phase) * y)
+                matrix += (
+                    np.pi
+                    * self.rf_scale[wave.isotope]
+                    * wave.amplitude_hz[step]
+                    * (np.cos(phase) * x + np.sin(phase) * y)
+                )
             values, vectors = np.linalg.eigh(matrix)
             total = (vectors * np.exp(-1j * values * event.step_s)) @ dagger(vectors) @ total
         return total
 
     def event(self, event: Event, states: Array) -> Array:
         if isinstance(event, Pulse):
-            matrix = rotation(np.radians(event.angle_deg) * self.rf_scale, np.radians(event.phase_deg))
             for spin in event.spins:
-                states = apply(matrix, [spin], states)
+                angle = np.radians(event.angle_deg) * self.rf_scale[self.molecule.spins[spin].isotope]
+                states = apply(rotation(angle, np.radians(event.phase_deg)), [spin], states)
             return states
         if isinstance(event, Rf):
             return self.rf_unitary(event) @ states

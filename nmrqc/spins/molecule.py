@@ -147,6 +147,13 @@ class Molecule:
         return tuple((i, k) for i, k in self.like_pairs if abs(self.zz[i, k]) > STRONG * abs(v[i] - v[k]))
 
     @cached_property
+    def twins(self) -> tuple[tuple[int, int], ...]:
+        """Pairs of like spins at one offset."""
+        first: dict[tuple[str, float], int] = {}
+        pairs = ((first.setdefault((spin.isotope, spin.offset_hz), k), k) for k, spin in enumerate(self.spins))
+        return tuple((a, b) for a, b in pairs if a != b)
+
+    @cached_property
     def relaxes(self) -> bool:
         return any(spin.r2 for spin in self.spins)
 
