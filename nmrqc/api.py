@@ -119,7 +119,24 @@ def compile(source: Sequential, *, prepare: str | None = None, **options: Any) -
             program = with_readout(place(program, chosen), prepare)
         elif prepare:
             program = replace(program, prepare=Preparation(choose("preparation", prepare, PREPARATIONS)))
-        return compile_program(labelling.label(program), chosen)
+        return make_physical(compile_program(labelling.label(program), chosen), chosen)
+
+
+def make_physical(schedule: Schedule, options: Options) -> Schedule:
+    if options.pulses == "ideal" and options.spectrometer == "generic":
+        return schedule
+    from nmrqc.pulses.physical import Style, realise
+    from nmrqc.schedule import shapes
+    from nmrqc.spins import spectrometer
+
+    profile, shape = spectrometer.load(options.spectrometer), options.shape
+    if options.pulses == "ideal":
+        return schedule
+    envelope = () if shape == "grape" else shapes.gaussian() if shape == "gaussian" else shapes.read_shape(shape)
+    style = Style(
+        profile, options.pulses == "shaped", options.composite, tuple(map(complex, envelope)), options.shape_length
+    )
+    return realise(schedule, style)
 
 
 def as_schedule(source: Schedule | Sequential, *, whole: bool = False, **options: Any) -> Schedule:

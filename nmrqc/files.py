@@ -1,6 +1,7 @@
 """Reading text as people save it, and writing results whole or not at all."""
 
 import codecs
+import json
 import os
 import re
 import shutil
@@ -8,6 +9,7 @@ import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from nmrqc import limits
 from nmrqc.errors import Location, NmrqcError
@@ -135,3 +137,24 @@ def write_folder(path: PathLike, contents: Mapping[str, str | bytes], overwrite:
         for name in contents:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             os.replace(draft / name, folder / name)
+
+
+def check_format(found: Any, name: str, newest: int) -> None:
+    """Refuse a document of another kind, or from a later release."""
+    if not isinstance(found, dict) or found.get("format") != name:
+        raise NmrqcError(f'this is not an "{name}" file', f'it should have "format": "{name}"')
+    if found.get("version") not in range(1, newest + 1):
+        raise NmrqcError(
+            f"this release reads {name} up to version {newest}, not {found.get('version')}", "upgrade nmrqc"
+        )
+
+
+def read_json(path: PathLike) -> Any:
+    text = read_text(path, limits.DATA_BYTES)
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        where = Location(str(path), error.lineno, error.colno, text.split("\n")[error.lineno - 1])
+        raise NmrqcError(f"this is not valid JSON: {error.msg}", "the file may have been cut short", where) from None
+    except (RecursionError, ValueError):
+        raise NmrqcError("this JSON is nested too deeply or holds too long a number", "", Location(str(path))) from None

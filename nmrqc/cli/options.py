@@ -102,11 +102,22 @@ COMPILING: dict[str, Decorator] = {
     "scheme": choice(
         "--scheme", "optimal|hadamard", "The shortest sequence found (the default), or Leung's, gate by gate."
     ),
+    "pulses": choice(
+        "--pulses", "ideal|hard|shaped", "Instantaneous pulses, rectangular ones, or shapes for like spins."
+    ),
+    "spectrometer": option(
+        "--spectrometer", metavar="NAME|FILE", help="generic, bruker, varian, gemini, or your profile."
+    ),
+    "composite": choice("--composite", "bb1", "Play each hard pulse as a composite pulse."),
+    "shape": option("--shape", metavar="grape|gaussian|FILE", help="How like spins are told apart; grape by default."),
+    "shape_length": option(
+        "--shape-length", callback=quantity("time"), metavar="TIME", help="Fix the length of shapes."
+    ),
     "pulse_cost": option(
         "--pulse-cost",
         callback=quantity("time"),
         metavar="TIME",
-        help="What saving a pulse is worth; 0.15ms by default.",
+        help="The time that saving one pulse is worth.",
     ),
     "ignore_below": option(
         "--ignore-below", callback=quantity("frequency"), metavar="HZ", help="Leave weaker couplings unrefocused."

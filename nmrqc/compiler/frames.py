@@ -8,7 +8,7 @@ import numpy as np
 
 from nmrqc.errors import Location
 from nmrqc.linalg import Array, X, rz, wrap
-from nmrqc.schedule.events import Delay, Event, Gradient, Pulse
+from nmrqc.schedule.events import Delay, Event, Gradient, Pulse, Rf
 from nmrqc.spins.molecule import Molecule
 
 TINY = 1e-10
@@ -61,7 +61,7 @@ class Player:
         if angle == math.pi and self.physical:
             # Any axis will do. Opposite axes in the spin's own frame make the RF errors of a pair cancel.
             phase = math.pi * self.flipped[spin] - self.z[spin]
-            z += 2 * phase
+            z -= 2 * phase
         self.z[spin], self.flipped[spin] = wrap(z), flipped
         if angle:
             self._pulse(spin, round(math.degrees(angle), 9), _degrees(phase))
@@ -82,13 +82,13 @@ class Player:
         if len(self.events) > self._fence and isinstance(last := self.events[-1], Delay):
             seconds += last.duration_s
             self.events.pop()
-        self.events.append(Delay(float(seconds), self.relax, where=self.where))
+        self.events.append(Delay(float(seconds), self.relax, True, where=self.where))
 
     def barrier(self) -> None:
         self.flush()
         self._fence = len(self.events)
 
-    def literal(self, event: Pulse | Delay | Gradient) -> None:
+    def literal(self, event: Pulse | Delay | Rf | Gradient) -> None:
         """Play an operation as written, in the frame of the z rotations owed."""
         self.barrier()
         self.where = event.where
@@ -97,8 +97,19 @@ class Player:
                 self._pulse(spin, event.angle_deg, _degrees(math.radians(event.phase_deg) - self.z[spin]))
         elif isinstance(event, Gradient):
             self.events.append(event)
+        elif isinstance(event, Rf):
+            channels = [self.molecule.channel(wave.isotope) for wave in event.channels]
+            self.align((*self.molecule.strong_pairs, *((spins[0], k) for spins in channels for k in spins[1:])))
+            waves = (
+                replace(
+                    wave, phase_deg=tuple((phase - math.degrees(self.z[spins[0]])) % 360 for phase in wave.phase_deg)
+                )
+                for wave, spins in zip(event.channels, channels)
+            )
+            self.events.append(replace(event, channels=tuple(waves), relax=self.relax))
         elif event.duration_s:
-            self.align(self.molecule.like_pairs)
+            # Ideal pulses cost nothing, so they make the schedule right even if a weak pair is simulated in full.
+            self.align(self.molecule.strong_pairs if self.physical else self.molecule.like_pairs)
             self.events.append(replace(event, relax=self.relax))
         self.barrier()
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import groupby
+from typing import Any
 
 from nmrqc import limits
 from nmrqc.compiler import echoes, reference
@@ -15,6 +16,7 @@ from nmrqc.compiler.refocusing import Scheme, scheme
 from nmrqc.compiler.simplify import normal_form
 from nmrqc.compiler.steps import Local, Step
 from nmrqc.errors import NmrqcError, choose, located
+from nmrqc.files import PathLike
 from nmrqc.program.gates import Gate, gate
 from nmrqc.program.program import Barrier, Case, Operation, Placed, Program, Refocus, Relaxation, Run
 from nmrqc.progress import track
@@ -25,18 +27,37 @@ from nmrqc.spins.molecule import Molecule
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How to compile. A pulse is avoided if that adds less than `pulse_cost` seconds; `ignore_below` is in Hz."""
+    """How to compile; the fields are the flags of `nmrqc compile`, with times in seconds and frequencies in Hz."""
 
     scheme: str = "optimal"
-    pulse_cost: float = 1.5e-4
+    pulse_cost: float | None = None
     ignore_below: float = 0.0
+    pulses: str = "ideal"
+    spectrometer: Any = "generic"
+    composite: str | None = None
+    shape: PathLike = "grape"
+    shape_length: float | None = None
 
     def __post_init__(self) -> None:
         choose("scheme", self.scheme, ("optimal", "hadamard"))
-        if not (0 <= self.pulse_cost < 1e3 and 0 <= self.ignore_below < limits.MAGNITUDE):
+        choose("kind of pulses", self.pulses, ("ideal", "hard", "shaped"))
+        choose("composite pulse", self.composite or "bb1", ("bb1",))
+        if not all(0 <= (value or 0) < 1e6 for value in (self.pulse_cost, self.ignore_below, self.shape_length)):
             raise NmrqcError(
-                "the cost of a pulse and the threshold for couplings cannot be negative", "try 0.1ms, and 2Hz"
+                "--pulse-cost, --ignore-below and --shape-length cannot be negative or huge", "check the units"
             )
+        if (
+            self.composite
+            and self.pulses == "ideal"
+            or (self.shape != "grape" or self.shape_length)
+            and self.pulses != "shaped"
+        ):
+            raise NmrqcError("--composite needs physical pulses, and --shape needs shaped ones", "add --pulses shaped")
+
+    def pulse_s(self, molecule: Molecule) -> float:
+        """Return the time that is worth spending to save one pulse. A shape is long, so it is worth more."""
+        shapes = self.pulses == "shaped" and len(molecule.isotopes) < len(molecule)
+        return (1e-3 if shapes else 1.5e-4) if self.pulse_cost is None else self.pulse_cost
 
     def planned(self, molecule: Molecule) -> Molecule:
         """Return the molecule as the compiler is to see it."""
@@ -60,7 +81,10 @@ def place(program: Program, options: Options) -> Program:
     groups = groupby(run.operations, lambda operation: isinstance(operation, Gate))
     segments = [[step for step in group if isinstance(step, Gate)] for is_gate, group in groups if is_gate] or [[]]
     routed = optimise(
-        segments, network(options.planned(program.molecule)), len(program.circuit.qubits), options.pulse_cost
+        segments,
+        network(options.planned(program.molecule)),
+        len(program.circuit.qubits),
+        options.pulse_s(program.molecule),
     )
     placed = Run(tuple(Placed(tuple(map(_as_gate, steps))) for steps in routed.segments))
     circuit = replace(program.circuit, spins_in=routed.before, spins_out=routed.after)
@@ -94,12 +118,12 @@ class _Compiler:
         return scheme(self.planned, pairs, zeeman, signs)
 
     def _optimise(self, gates: tuple[Gate, ...], placed: bool) -> echoes.Plan:
-        graph, pulse_s = network(self.planned), self.options.pulse_cost
+        graph, pulse_s = network(self.planned), self.options.pulse_s(self.molecule)
         steps = normal_form(lower(gates)) if placed else optimise([gates], graph, None, pulse_s).segments[0]
         return echoes.plan(steps, graph, pulse_s)
 
     def scan(self, run: Run) -> Scan:
-        player = Player(self.molecule)
+        player = Player(self.molecule, physical=self.options.pulses != "ideal")
         for is_gate, group in groupby(run.operations, lambda operation: isinstance(operation, Gate)):
             operations = list(group)
             if is_gate:
@@ -156,5 +180,12 @@ def compile_program(program: Program, options: Options) -> Schedule:
     next(scans, None)
     orders = (program.circuit.spins_in, program.circuit.spins_out) if program.circuit else (range(len(names)),) * 2
     into, out = (tuple(names[k] for k in order) for order in orders)
-    about = {**program.about, **{key: value for key, value in vars(options).items() if value}}
+    changed = {
+        key: value for key, value in vars(options).items() if value != getattr(Options, key) and key != "spectrometer"
+    }
+    about = {
+        **program.about,
+        "scheme": options.scheme,
+        **{k: str(v) if k == "shape" else v for k, v in changed.items()},
+    }
     return Schedule(program.molecule, points, into, out, program.prepare.method, program.units, about)

@@ -274,7 +274,11 @@ class _Pass:
             raise unknown("operation", name, [*context.gates, *OPERATIONS, *ALIASES, *_KEYWORDS])
         spins = self._targets(targets, context)
         values = bind(name, definition.arguments, arguments, scope)
-        self._add(definition.build(Call(name, values, spins, self.molecule_so_far(), context.source.at(token))))
+        self._add(
+            definition.build(
+                Call(name, values, spins, self.molecule_so_far(), context.source.at(token), context.source)
+            )
+        )
 
     def _expand(self, name: str, arguments: Node, spins: tuple[int, ...], context: _Context) -> None:
         macro, nodes = context.gates[name], arguments.children if arguments else []

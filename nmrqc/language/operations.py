@@ -7,9 +7,10 @@ from typing import Any
 
 from nmrqc.errors import Location, NmrqcError, located, unknown
 from nmrqc.language.expressions import Scope, text
-from nmrqc.language.source import Node
+from nmrqc.language.source import Node, Source
 from nmrqc.program.gates import ALIASES, GATES, gate
 from nmrqc.program.program import Barrier, Operation, Refocus
+from nmrqc.schedule import shapes
 from nmrqc.schedule.events import Acquire, Delay, Gradient, Pulse
 from nmrqc.spins.molecule import Molecule
 
@@ -32,6 +33,7 @@ class Call:
     spins: tuple[int, ...]
     molecule: Molecule
     where: Location
+    source: Source
 
     def require_targets(self, right: bool, wanted: str) -> None:
         if not right:
@@ -91,6 +93,15 @@ def _pulse(call: Call) -> list[Operation | Acquire]:
     return [Pulse(call.spins, degrees(call.values["angle"]), degrees(call.values["phase"]) % 360, where=call.where)]
 
 
+def _shaped(call: Call) -> list[Operation | Acquire]:
+    call.require_targets(len(call.spins) == 1, "one spin")
+    values, spin = call.values, call.molecule.spins[call.spins[0]]
+    shape = (
+        shapes.gaussian() if values["shape"] == "gaussian" else shapes.read_shape(call.source.beside(values["shape"]))
+    )
+    return [shapes.selective(shape, spin, values["angle"], values["phase"], values["time"], call.where)]
+
+
 def _untargeted(make: Callable[[Call], Operation]) -> Callable[[Call], list[Operation | Acquire]]:
     def build(call: Call) -> list[Operation | Acquire]:
         if call.spins:
@@ -147,6 +158,12 @@ OPERATIONS: dict[str, Definition] = {
         "spins or isotope",
         "a rotation about x, y, -x, -y, or the axis at an angle from x",
         _pulse,
+    ),
+    "shaped": Definition(
+        (Argument("angle", "angle"), Argument("phase", "phase"), _TIME, Argument("shape", "text", "gaussian")),
+        "spin",
+        "a Gaussian or a shape file at this spin's offset, uncorrected; the phase is that at its middle",
+        _shaped,
     ),
     "delay": Definition(
         (_TIME,),

@@ -40,10 +40,11 @@ class Pulse(Located):
 
 @dataclass(frozen=True)
 class Delay(Located):
-    """Free evolution. `relax` is false only inside a `noiseless` block."""
+    """Free evolution. `relax` is false in a `noiseless` block. A `planned` one is the compiler's, for weak coupling."""
 
     duration_s: float
     relax: bool = True
+    planned: bool = False
 
     def __post_init__(self) -> None:
         require_duration(self.duration_s)

@@ -4,9 +4,8 @@ import json
 from dataclasses import asdict, replace
 from typing import Any
 
-from nmrqc import limits
 from nmrqc.errors import Location, NmrqcError, choose, located
-from nmrqc.files import PathLike, read_text
+from nmrqc.files import PathLike, check_format, read_json
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf, Wave
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.spins.molecule import Molecule, Spin, gamma_sign
@@ -44,7 +43,7 @@ def _event_document(event: Event, names: tuple[str, ...]) -> Json:
     if isinstance(event, Pulse):
         found |= {"spins": [names[k] for k in event.spins], "angle_deg": event.angle_deg, "phase_deg": event.phase_deg}
     elif isinstance(event, Delay):
-        found["duration_s"] = event.duration_s
+        found |= {"duration_s": event.duration_s} | ({"planned": True} if event.planned else {})
     elif isinstance(event, Rf):
         found["step_s"] = event.step_s
         found["channels"] = {
@@ -148,7 +147,7 @@ def _read_event(found: Json, molecule: Molecule, source: str) -> Event:
         spins = tuple(molecule.index(name) for name in found["spins"])
         return Pulse(spins, _number(found["angle_deg"]), _number(found["phase_deg"]), where=where)
     if kind == "delay":
-        return Delay(_number(found["duration_s"]), relax, where=where)
+        return Delay(_number(found["duration_s"]), relax, bool(found.get("planned")), where=where)
     if kind == "rf":
         waves = tuple(
             Wave(channel(name), tuple(map(_number, w["amplitude_hz"])), tuple(map(_number, w["phase_deg"])))
@@ -184,16 +183,6 @@ def _read_scan(found: Json, molecule: Molecule, source: str) -> Scan:
     return Scan(played, tuple(owed), _number(found.get("weight", 1.0)), acquire)
 
 
-def check_format(found: Any, name: str, newest: int) -> None:
-    """Refuse a document of another kind, or from a later release."""
-    if not isinstance(found, dict) or found.get("format") != name:
-        raise NmrqcError(f'this is not an "{name}" file', f'it should have "format": "{name}"')
-    if found.get("version") not in range(1, newest + 1):
-        raise NmrqcError(
-            f"this release reads {name} up to version {newest}, not {found.get('version')}", "upgrade nmrqc"
-        )
-
-
 def from_document(found: Any, file: str) -> Schedule:
     with located(Location(file)):
         check_format(found, FORMAT, VERSION)
@@ -217,17 +206,6 @@ def from_document(found: Any, file: str) -> Schedule:
         except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
             problem = f"the key {error} is missing" if isinstance(error, KeyError) else str(error)
             raise NmrqcError(f"the schedule is damaged: {problem}", "compile it again from its source") from None
-
-
-def read_json(path: PathLike) -> Any:
-    text = read_text(path, limits.DATA_BYTES)
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        where = Location(str(path), error.lineno, error.colno, text.split("\n")[error.lineno - 1])
-        raise NmrqcError(f"this is not valid JSON: {error.msg}", "the file may have been cut short", where) from None
-    except (RecursionError, ValueError):
-        raise NmrqcError("this JSON is nested too deeply or holds too long a number", "", Location(str(path))) from None
 
 
 def load(path: PathLike) -> Schedule:

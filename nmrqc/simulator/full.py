@@ -8,6 +8,7 @@ import numpy as np
 from nmrqc.linalg import Array, dagger
 from nmrqc.schedule.events import Delay, Rf
 from nmrqc.simulator.engine import Engine, Model, State
+from nmrqc.simulator.stepping import Relaxation, RfPlayer
 from nmrqc.simulator.sums import oscillations
 from nmrqc.spins.hamiltonian import lowering, sectors, transitions
 
@@ -18,6 +19,8 @@ class FullEngine(Engine):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.sectors = sectors(self.molecule, model.full)
+        self.relaxation = Relaxation(model)
+        self._rf = RfPlayer(self.molecule, True, self.relaxation)
 
     @cached_property
     def _reference(self) -> Any:
@@ -36,7 +39,7 @@ class FullEngine(Engine):
         return state.holding(data)
 
     def rf(self, state: State, event: Rf) -> State:
-        return self._reference.rf(state, event)
+        return self._rf.play(state, event)
 
     def signal(self, data: Array, spins: tuple[int, ...], points: int, dwell: float) -> Array:
         if self.molecule.relaxes:

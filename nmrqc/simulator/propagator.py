@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, X, Y, apply, dagger, rotation, z_signs
+from nmrqc.linalg import Array, apply, rotation, z_signs
 from nmrqc.schedule.events import Delay, Event, Pulse, Rf
 from nmrqc.schedule.schedule import Scan
-from nmrqc.spins.hamiltonian import Sector, energies, hamiltonian, sectors
+from nmrqc.simulator.stepping import RfPlayer
+from nmrqc.spins.hamiltonian import Sector, energies, sectors
 from nmrqc.spins.molecule import Molecule
 
 
@@ -20,31 +21,11 @@ class Propagator:
         self.molecule, self.rf_scale = molecule, dict.fromkeys(molecule.isotopes, 1.0) | dict(rf_scale or {})
         self.full = full and bool(molecule.like_pairs)
         self.energies = energies(molecule)
+        self._rf = RfPlayer(molecule, self.full)
 
     @cached_property
     def _sectors(self) -> list[Sector]:
         return list(sectors(self.molecule, True).values())
-
-    def rf_unitary(self, event: Rf) -> Array:
-        identity = np.eye(2 ** len(self.molecule), dtype=complex)
-        drift, total = hamiltonian(self.molecule, self.full), identity
-        drives = [
-            [sum(apply(axis, [k], identity) for k in self.molecule.channel(wave.isotope)) for axis in (X, Y)]
-            for wave in event.channels
-        ]
-        for step in range(event.steps):
-            matrix = drift.astype(complex)
-            for wave, (x, y) in zip(event.channels, drives):
-                phase = np.radians(wave.phase_deg[step])
-                matrix += (
-                    np.pi
-                    * self.rf_scale[wave.isotope]
-                    * wave.amplitude_hz[step]
-                    * (np.cos(phase) * x + np.sin(phase) * y)
-                )
-            values, vectors = np.linalg.eigh(matrix)
-            total = (vectors * np.exp(-1j * values * event.step_s)) @ dagger(vectors) @ total
-        return total
 
     def event(self, event: Event, states: Array) -> Array:
         if isinstance(event, Pulse):
@@ -53,7 +34,10 @@ class Propagator:
                 states = apply(rotation(angle, np.radians(event.phase_deg)), [spin], states)
             return states
         if isinstance(event, Rf):
-            return self.rf_unitary(event) @ states
+            return (
+                self._rf.unitaries(event, np.array([[self.rf_scale[wave.isotope] for wave in event.channels]]))[0]
+                @ states
+            )
         if not isinstance(event, Delay):
             raise NmrqcError("a gradient is not unitary", "take it out, or use process tomography", event.where)
         if not self.full:

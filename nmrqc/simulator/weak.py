@@ -5,13 +5,14 @@ two until a pulse gives that spin a coherence.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
 from nmrqc.linalg import Array
 from nmrqc.schedule.events import Delay, Pulse, Rf
 from nmrqc.simulator.engine import Engine, Model, State, rotations
+from nmrqc.simulator.stepping import Relaxation, RfPlayer
 from nmrqc.spins.lineshapes import exchange, own_factor, partner_factors
 
 _TO_MATRIX = np.array([[0.5, 0.5, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [0.5, -0.5, 0, 0]])
@@ -46,6 +47,10 @@ class WeakEngine(Engine):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self._responses = lru_cache(maxsize=4)(self._responses_of)
+
+    @cached_property
+    def _rf(self) -> RfPlayer:
+        return RfPlayer(self.molecule, False, Relaxation(self.model))
 
     def _polarisations(self) -> list[tuple[tuple[int, ...], float]]:
         return [(tuple(int(i == k) for i in range(self.n)), p) for k, p in enumerate(self.model.equilibrium)]
@@ -105,9 +110,7 @@ class WeakEngine(Engine):
         return state.holding(data)
 
     def rf(self, state: State, event: Rf) -> State:
-        from nmrqc.simulator.reference import QutipEngine
-
-        after = QutipEngine(self.model).rf(state.holding(self.matrices(state.data)), event)
+        after = self._rf.play(state.holding(self.matrices(state.data)), event)
         return state.holding(self.from_matrices(after.data))
 
     def _responses_of(self, spin: int, points: int, dwell: float) -> tuple[list[int], Array, Array]:

@@ -1,0 +1,1 @@
+"""Make a schedule physical: finite pulses on a spectrometer's grid, within its limits."""

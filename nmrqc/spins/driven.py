@@ -1,0 +1,63 @@
+"""Spins under RF. A pulse's phase is a turn about total Z, which H keeps, so only its amplitude needs a matrix."""
+
+from collections.abc import Sequence
+from functools import reduce
+from itertools import product
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from nmrqc.linalg import Array, z_signs
+from nmrqc.spins.hamiltonian import hamiltonian, lowering
+from nmrqc.spins.molecule import Molecule
+
+
+class Driven:
+    """H plus RF along x on some channels. Amplitudes are in Hz, with the channel as the last axis."""
+
+    def __init__(self, molecule: Molecule, full: bool, isotopes: Sequence[str]) -> None:
+        states = np.arange(2 ** len(molecule))
+        spins = [tuple(k for k, spin in enumerate(molecule.spins) if spin.isotope == name) for name in isotopes]
+        self.drift = hamiltonian(molecule, full)
+        self.drives = np.array(
+            [np.pi * ((low := lowering(molecule, group, states, states)) + low.T) for group in spins]
+        )
+        self.levels = np.array([z_signs(len(molecule))[list(group)].sum(axis=0) / 2 for group in spins])
+        self.counts = np.array(list(map(len, spins)))
+
+    def eigen(self, amplitudes: Array) -> tuple[Array, Array]:
+        return np.linalg.eigh(self.drift + np.tensordot(amplitudes, self.drives, 1))
+
+    def steps(self, amplitudes: Array, seconds: float) -> Array:
+        values, vectors = self.eigen(amplitudes)
+        return (vectors * np.exp(-1j * seconds * values)[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+    def turn(self, phases: Array) -> Array:
+        """Return the diagonal of the z rotation that takes RF along x to these phases, in radians."""
+        return np.exp(-1j * phases @ self.levels)
+
+
+class Series:
+    """A step's propagator as a Chebyshev series in its amplitudes, up to some limits, and exact there to about 1e-11."""
+
+    def __init__(self, driven: Driven, limits: Array, seconds: float) -> None:
+        self.limits = np.maximum(limits, 1e-9)
+        reach = np.pi * self.limits * driven.counts * seconds / 4
+        self.orders = [
+            next(m for m in range(2, 400) if np.sum(np.log(x / np.arange(1, m + 1) + 1e-99)) < -26) for x in reach
+        ]
+        nodes = [chebyshev.chebpts1(order) for order in self.orders]
+        samples = driven.steps((np.array(list(product(*nodes))) + 1) / 2 * self.limits, seconds)
+        inverse = reduce(np.kron, [np.linalg.inv(chebyshev.chebvander(x, len(x) - 1)) for x in nodes])
+        self.size = len(driven.drift)
+        self.terms = inverse @ samples.reshape(len(samples), -1).view(float)
+
+    def __call__(self, amplitudes: Array, slope: int | None = None) -> Array:
+        """Return the propagator of each row of amplitudes, or its derivative along one channel."""
+        weights = np.ones((len(amplitudes), 1))
+        for k, order in enumerate(self.orders):
+            basis = chebyshev.chebvander(2 * amplitudes[:, k] / self.limits[k] - 1, order - 1)
+            if k == slope:
+                basis = basis[:, :-1] @ chebyshev.chebder(np.eye(order)) * (2 / self.limits[k])
+            weights = (weights[:, :, None] * basis[:, None]).reshape(len(basis), -1)
+        return (weights @ self.terms).view(complex).reshape(-1, self.size, self.size)

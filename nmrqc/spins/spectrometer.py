@@ -1,0 +1,165 @@
+"""What a spectrometer can do, read from a TOML profile. profiles/generic.toml explains each key."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from nmrqc.errors import Location, NmrqcError, choose, located, unknown
+from nmrqc.files import PathLike, check_format, plain, read_text
+from nmrqc.spins.isotopes import isotope
+from nmrqc.spins.molecule import Molecule
+
+FORMAT, VERSION = "nmrqc.spectrometer", 1
+PHASE_STEP_DEG = 360 / 65536
+_MAY_BE_ZERO = ("gating_us", "dead_time_us", "gradient_us", "gradient_recovery_us")
+
+
+@dataclass(frozen=True)
+class RfChannel:
+    pw90_us: float
+    watts: float
+    db: int
+    percent: float
+    peak_rf_hz: float
+    longest_pulse_us: float
+    duty_cycle: float
+    decoupling_pw90_us: float
+    phase_sign: int
+
+    @property
+    def hard_hz(self) -> float:
+        """The amplitude of a hard pulse."""
+        return 250_000 / self.pw90_us
+
+
+@dataclass(frozen=True)
+class Spectrometer:
+    name: str
+    channel: Mapping[str, RfChannel]
+    calibrated: bool
+    channels: int
+    grid_us: float
+    shortest_us: float
+    gating_us: float
+    dead_time_us: float
+    recycle_s: float
+    gradient_us: float
+    gradient_recovery_us: float
+    shape_step_us: float
+    shape_points: int
+    shape_slots: int
+    phase_slots: int
+    inline_phases: bool
+
+    def rf(self, nucleus: str) -> RfChannel:
+        if nucleus not in self.channel and "default" not in self.channel:
+            hint = f"it has {', '.join(self.channel)}; add a table [channel.{nucleus}] to the profile"
+            raise NmrqcError(f"the spectrometer {self.name} has no {nucleus} channel", hint)
+        return self.channel.get(nucleus) or self.channel["default"]
+
+    def ticks(self, seconds: float) -> int:
+        return round(seconds * 1e6 / self.grid_us)
+
+    def seconds(self, ticks: float) -> float:
+        return round(ticks * self.grid_us, 7) / 1e6
+
+    def on_grid(self, seconds: float) -> float:
+        return self.seconds(self.ticks(seconds))
+
+    @property
+    def gating_s(self) -> float:
+        return self.on_grid(self.gating_us / 1e6)
+
+    @property
+    def dead_time_s(self) -> float:
+        return self.on_grid(self.dead_time_us / 1e6)
+
+    @property
+    def gradient_s(self) -> float:
+        """The whole time that a gradient takes: 50 us to switch its amplifier on, the pulse, and the recovery."""
+        return sum(self.on_grid(us / 1e6) for us in (50, self.gradient_us, self.gradient_recovery_us))
+
+    def recycle_for(self, molecule: Molecule) -> float:
+        times = [spin.t1_s for spin in molecule.spins]
+        return round(max(5 * time if time else self.recycle_s for time in times) + 0.05, 1)
+
+
+def round_phase(degrees: float) -> float:
+    """Round to the 16-bit circle on which consoles hold phases."""
+    return round(degrees / PHASE_STEP_DEG) % 65536 * PHASE_STEP_DEG
+
+
+def built_in() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((Path(__file__).parent / "profiles").glob("*.toml"))}
+
+
+class _Profile:
+    def __init__(self, path: PathLike) -> None:
+        self.file, self.lines = str(path), plain(read_text(path)).split("\n")
+        try:
+            self.table = tomllib.loads("\n".join(self.lines))
+        except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+            place = re.search(r"line (\d+), column (\d+)", str(error))
+            line, column = map(int, place.groups()) if place else (len(self.lines), 1)
+            hint = "write each setting as key = value, with a decimal point and no unit"
+            where = Location(self.file, line, column, self.lines[line - 1])
+            raise NmrqcError(f"this is not valid TOML: {str(error).split(' (at')[0]}", hint, where) from None
+
+    def at(self, key: str, section: str = "") -> Location:
+        start = next((k for k, line in enumerate(self.lines) if section and f".{section}" in line.replace('"', "")), 0)
+        found = (k for k in range(start, len(self.lines)) if re.match(rf"\s*{re.escape(key)}\s*=", self.lines[k]))
+        line = next(found, start)
+        return Location(self.file, line + 1, 1, self.lines[line])
+
+    def values(self, kind: Any, given: Any, defaults: Mapping[str, Any], section: str = "") -> dict[str, Any]:
+        types = {item.name: item.type for item in fields(kind) if item.name not in ("name", "channel")}
+        if not isinstance(given, dict):
+            raise NmrqcError("a channel is a table", "write it like [channel.1H]", self.at("channel"))
+        for key, value in given.items():
+            if key not in types:
+                raise unknown("setting", key, types, self.at(key, section))
+            if types[key] is bool:
+                wanted, right = "true or false", isinstance(value, bool)
+            elif key == "phase_sign":
+                wanted, right = "1 or -1", value in (1, -1)
+            else:
+                low = -20 if key == "db" else 0 if key in _MAY_BE_ZERO else 1e-4
+                high = {"duty_cycle": 1, "percent": 100, "db": 63}.get(key, 1e8)
+                wanted = f"a {'whole ' * (types[key] is int)}number from {low:g} to {high:g}"
+                right = type(value) in (int, types[key]) and low <= value <= high
+            if not right:
+                raise NmrqcError(f"{key} must be {wanted}, not {value!r:.40}", "correct it", self.at(key, section))
+        return {key: given.get(key, defaults[key]) for key in types}
+
+
+def load(name: "PathLike | Spectrometer") -> Spectrometer:
+    """Read a built-in profile or a file."""
+    if isinstance(name, Spectrometer):
+        return name
+    path = Path(name)
+    if not os.path.isfile(path) and not path.suffix and len(path.parts) <= 1:
+        path = built_in()[choose("spectrometer", {"spinq": "gemini"}.get(str(name), str(name).lower()), built_in())]
+    profile, generic = _Profile(path), _Profile(built_in()["generic"]).table
+    with located(profile.at("format")):
+        check_format({"format": FORMAT, "version": VERSION} | profile.table, FORMAT, VERSION)
+    given = {key: value for key, value in profile.table.items() if key not in ("format", "version", "name")}
+    tables, channels = given.pop("channel", generic["channel"]), {}
+    base = generic["channel"]["default"]
+    if isinstance(tables, dict) and "default" in tables:
+        base = profile.values(RfChannel, tables["default"], base, "default")
+    for key, table in tables.items() if isinstance(tables, dict) else [("default", None)]:
+        with located(profile.at("pw90_us", key)):
+            found = RfChannel(**profile.values(RfChannel, table, base, key))
+            if {"peak_rf_hz", "pw90_us"}.intersection(table or ()) == {"pw90_us"}:
+                found = replace(found, peak_rf_hz=found.hard_hz)
+            channels[key if key == "default" else isotope(key)] = found
+            if found.hard_hz > found.peak_rf_hz * 1.0001:
+                message = (
+                    f"a 90 degree width of {found.pw90_us:g} us is {found.hard_hz:.0f} Hz, which is over peak_rf_hz"
+                )
+                raise NmrqcError(message, "check both against the probe's data sheet")
+    return Spectrometer(path.stem, channels, **profile.values(Spectrometer, given, generic))
