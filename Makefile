@@ -23,6 +23,12 @@ lint: .venv/lint
 	.venv/bin/python -m pip install -q -e .
 	touch $@
 
+# SpinQ's parser checks our export. Its Qt and network dependencies are not needed for that.
+.venv/test: .venv/product
+	.venv/bin/python -m pip install -q -e ".[test]"
+	.venv/bin/python -m pip install -q --no-deps spinqlablink==1.0.2
+	touch $@
+
 .venv/%: .venv/product
 	.venv/bin/python -m pip install -q -e ".[$*]"
 	touch $@

@@ -26,11 +26,13 @@ from nmrqc.experiments.simulation import Simulation
 from nmrqc.experiments.state_tomography import LabellingReport, StateTomography
 from nmrqc.experiments.two_bit import TwoBit
 from nmrqc.experiments.verification import Verification
+from nmrqc.lab import export, fit, process, write_dataset
 from nmrqc.program.program import Program
 from nmrqc.protocols import label, process_tomography, state_tomography, two_bit
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.spins.molecule import Molecule, Spin
 from nmrqc.spins.rf_spread import RfSpread
+from nmrqc.vendors.datasets import read_dataset
 from nmrqc.version import __version__
 
 __all__ = [
@@ -57,6 +59,8 @@ __all__ = [
     "draw",
     "example",
     "examples",
+    "export",
+    "fit",
     "fit_lines",
     "hamiltonian",
     "label",
@@ -64,11 +68,14 @@ __all__ = [
     "load_schedule",
     "molecule",
     "parse",
+    "process",
     "process_tomography",
+    "read_dataset",
     "scheme",
     "simulate",
     "state_tomography",
     "two_bit",
     "unitary",
     "verify",
+    "write_dataset",
 ]

@@ -98,7 +98,7 @@ def take_program(source: Sequential, options: dict[str, Any]) -> Program:
     return qiskit_circuits.read(source, None if sample is None else molecule(sample))
 
 
-def _options(kind: Any, options: dict[str, Any], others: bool = False) -> Any:
+def gather_options(kind: Any, options: dict[str, Any], others: bool = False) -> Any:
     """Build a class of options from those given. With `others`, what it does not take is left in the dictionary."""
     names = [key.name for key in fields(kind)]
     for name in () if others else options:
@@ -111,7 +111,12 @@ def compile(source: Sequential, *, prepare: str | None = None, **options: Any) -
 
     A circuit gives its bare unitary, unless `prepare` asks for a start; then it gets a readout too.
     """
-    program, chosen = take_program(source, options), _options(Options, options)
+    program, chosen = take_program(source, options), gather_options(Options, options)
+    return make_physical(plan(program, prepare, chosen), chosen)
+
+
+def plan(program: Program, prepare: str | None, chosen: Options) -> Schedule:
+    """Compile as far as instantaneous pulses."""
     with located(Location(program.about["source"]) if "source" in program.about else None):
         if prepare and program.circuit:
             from nmrqc.experiments.circuits import with_readout
@@ -119,7 +124,7 @@ def compile(source: Sequential, *, prepare: str | None = None, **options: Any) -
             program = with_readout(place(program, chosen), prepare)
         elif prepare:
             program = replace(program, prepare=Preparation(choose("preparation", prepare, PREPARATIONS)))
-        return make_physical(compile_program(labelling.label(program), chosen), chosen)
+        return compile_program(labelling.label(program), chosen)
 
 
 def make_physical(schedule: Schedule, options: Options) -> Schedule:
@@ -141,6 +146,10 @@ def make_physical(schedule: Schedule, options: Options) -> Schedule:
 
 def as_schedule(source: Schedule | Sequential, *, whole: bool = False, **options: Any) -> Schedule:
     """Take a schedule as it is, and compile anything else; with `whole`, a circuit gets a start and a readout."""
+    if isinstance(source, str | os.PathLike) and os.path.isdir(source):
+        from nmrqc.vendors.export import read_folder
+
+        source = read_folder(source)
     if not is_schedule(source):
         program = take_program(source, options)
         return compile(program, **({"prepare": "temporal"} if whole and program.circuit else {}) | options)
@@ -151,7 +160,7 @@ def as_schedule(source: Schedule | Sequential, *, whole: bool = False, **options
 
 def simulate(source: Schedule | Sequential, **options: Any) -> Simulation:
     """Simulate with an `engine`, `coupling`, `noise` and `seed`, compiling first with the other options if need be."""
-    conditions = _options(Conditions, options, others=True)
+    conditions = gather_options(Conditions, options, others=True)
     return simulate_schedule(as_schedule(source, whole=True, **options), conditions)
 
 

@@ -87,6 +87,12 @@ def check_free(path: PathLike, overwrite: bool) -> None:
         raise NmrqcError("this already exists", hint, Location(str(path)))
 
 
+def check_folder_free(path: PathLike, overwrite: bool) -> None:
+    """Refuse to write into a folder that holds something, unless asked."""
+    if not os.path.isdir(path) or os.listdir(path):
+        check_free(path, overwrite)
+
+
 @contextmanager
 def _staged(path: PathLike) -> Iterator[Path]:
     """Give a hidden name beside the path to build under, and clear it away afterwards."""
@@ -124,9 +130,7 @@ def write(path: PathLike, content: str | bytes, overwrite: bool = False) -> None
 
 def write_folder(path: PathLike, contents: Mapping[str, str | bytes], overwrite: bool = False) -> None:
     """Write a folder of files whole. With overwrite, files of the same names are replaced and others are kept."""
-    folder = Path(path)
-    if not folder.is_dir() or any(folder.iterdir()):
-        check_free(path, overwrite)
+    check_folder_free(folder := Path(path), overwrite)
     with _staged(folder / "inside" if folder.is_dir() else folder) as draft:
         for name, content in contents.items():
             (draft / name).parent.mkdir(parents=True, exist_ok=True)

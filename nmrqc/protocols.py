@@ -1,15 +1,17 @@
 """The experiments behind `label`, `tomography` and `two-bit`.
 
-Each is simulated, unless `data` gives its FIDs. The keyword options are those of `compile` and `simulate`.
+Each is simulated, unless `data` gives its FIDs or the folder of its export's datasets.
+The keyword options are those of `compile` and `simulate`.
 """
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from nmrqc import api
 from nmrqc.analysis.fid import Fid
-from nmrqc.errors import choose
+from nmrqc.errors import Location, choose, located
 from nmrqc.experiments import circuits
 from nmrqc.experiments.process_tomography import ProcessProtocol, ProcessTomography
 from nmrqc.experiments.protocol import Protocol, Result
@@ -22,12 +24,18 @@ from nmrqc.experiments.state_tomography import (
     default_register,
 )
 from nmrqc.experiments.two_bit import TwoBit, TwoBitProtocol
+from nmrqc.files import PathLike
 from nmrqc.program.program import PREPARATIONS, Preparation, Program
 
-Data = Sequence[Fid] | None
+Data = Sequence[Fid] | PathLike | None
 
 
 def perform(protocol: Protocol[Result], data: Data, options: Mapping[str, Any]) -> Result:
+    if isinstance(data, str | os.PathLike):
+        from nmrqc.vendors.datasets import read_experiments
+
+        with located(Location(str(data))):
+            return protocol.analyse(read_experiments(data))
     if data is not None:
         return protocol.analyse(data)
     simulation = api.simulate(protocol.program, **options)

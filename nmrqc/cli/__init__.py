@@ -13,6 +13,7 @@ from nmrqc.version import __version__
 COMMANDS = {
     **dict.fromkeys(("compile", "simulate", "verify", "draw", "scheme"), "sequences"),
     **dict.fromkeys(("label", "tomography", "two-bit"), "experiments"),
+    **dict.fromkeys(("export", "process", "fit", "phase-sense"), "lab"),
 }
 
 

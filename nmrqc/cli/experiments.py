@@ -1,6 +1,7 @@
 """The commands for labelling, tomography and the two-bit code."""
 
 import math
+import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,25 @@ from nmrqc.cli import options as shared
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table
 from nmrqc.errors import NmrqcError
 from nmrqc.experiments.process_tomography import ProcessTomography
+from nmrqc.experiments.protocol import Protocol, Result
 from nmrqc.experiments.state_tomography import StateTomography
 from nmrqc.experiments.two_bit import RUNS, Ellipse, TwoBit
 from nmrqc.plots import tomography as pictures
 from nmrqc.plots import two_bit as two_bit_pictures
 from nmrqc.plots.style import picture_kind, render
+
+
+def _perform(
+    protocol: Protocol[Result], options: dict[str, Any], measuring: dict[str, Any], as_json: bool, force: bool
+) -> Result:
+    """Simulate a protocol or analyse its datasets; or export it, and exit."""
+    if "export" in measuring:
+        from nmrqc.cli.lab import run_export
+
+        compiling = {name: value for name, value in options.items() if name in shared.COMPILING}
+        run_export(protocol.program, measuring["export"], measuring.get("to"), compiling, as_json, force)
+        sys.exit(0)
+    return protocols.perform(protocol, measuring.get("data"), options)
 
 
 def _warn_undetermined(words: tuple[str, ...]) -> None:
@@ -117,6 +132,7 @@ def _names(_context: object, _parameter: object, written: str | None) -> list[st
 @option("--reference", metavar="A,B", callback=_names, help="The spins that hold the other half.")
 @option("--physical", is_flag=True, help="Project the process on the nearest physical channel.")
 @shared.running
+@shared.measuring
 @shared.plot
 @shared.as_json
 @shared.force
@@ -130,6 +146,7 @@ def tomography(
     reference: list[str],
     physical: bool,
     options: dict[str, Any],
+    measuring: dict[str, Any],
     plot: Path | None,
     as_json: bool,
     force: bool,
@@ -143,14 +160,13 @@ def tomography(
     outputs = Outputs(force, (plot, picture_kind))
     ancillas = {name: {"0": 0, "1": 1}.get(value.strip(), -1) for name, value in given.items()}
     if state:
-        found = protocols.perform(protocols.state_protocol(file, spins, ancillas, options), None, options)
+        found = _perform(protocols.state_protocol(file, spins, ancillas, options), options, measuring, as_json, force)
         _warn_undetermined(found.undetermined)
         title = f"{file.name}: {'deviation' if found.is_deviation else 'density'} matrix of {', '.join(found.spins)}"
         outputs.save((plot, lambda path: render(pictures.state_figure(found.matrix, title), path)))
         return _show_state(found, as_json)
-    result = protocols.perform(
-        protocols.process_protocol(file, spins, ancillas, method, reference, options), None, options
-    )
+    protocol = protocols.process_protocol(file, spins, ancillas, method, reference, options)
+    result = _perform(protocol, options, measuring, as_json, force)
     _warn_undetermined(result.undetermined)
     channel, title = (
         result.channel.physical() if physical else result.channel,
@@ -192,6 +208,7 @@ def _print_two_bit(result: TwoBit, states: bool) -> None:
 @option("--tomography/--no-tomography", default=True, help="Take the logical channel's process tomography too.")
 @option("--states", is_flag=True, help="List every accepted and rejected state.")
 @shared.running
+@shared.measuring
 @shared.plot
 @shared.as_json
 @shared.force
@@ -201,6 +218,7 @@ def two_bit(
     tomography: bool,
     states: bool,
     options: dict[str, Any],
+    measuring: dict[str, Any],
     plot: Path | None,
     as_json: bool,
     force: bool,
@@ -211,10 +229,10 @@ def two_bit(
     """
     outputs = Outputs(force, (plot, picture_kind))
     protocol = protocols.two_bit_protocol(run, rf, tomography, options)
-    result = protocols.perform(protocol, None, options)
+    result = _perform(protocol, options, measuring, as_json, force)
 
     def picture(path: Path) -> bytes:
-        imperfect = rf or options or result.molecule.rf or result.about.get("set", {}).keys() - {"td"}
+        imperfect = rf or options or measuring or result.molecule.rf or result.about.get("set", {}).keys() - {"td"}
         return render(two_bit_pictures.figure(result, protocols.ideal_two_bit(result) if imperfect else None), path)
 
     outputs.save((plot, picture))

@@ -133,3 +133,10 @@ SIMULATING: dict[str, Decorator] = {
     "seed": option("--seed", type=int, metavar="N", help="The seed of that noise."),
 }
 running = bundle("options", **COMPILING, **SIMULATING)
+vendor = choice("--to", "bruker|varian|spinq", "The kind of spectrometer to export for.")
+measuring = bundle(
+    "measuring",
+    export=output("--export", metavar="FOLDER", help="Write the experiment's pulse programs, and stop."),
+    to=vendor,
+    data=option("--data", type=PATH, metavar="FOLDER", help="Analyse the datasets that those programs gave."),
+)

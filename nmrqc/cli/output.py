@@ -28,7 +28,7 @@ def print_json(kind: str, document: Mapping[str, Any], about: Mapping[str, Any] 
     print(json.dumps(heading | dict(document), default=_plain, indent=1))
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Print columns, numbers to the right and words to the left, never cut or wrapped, so that pipes can read them."""
     cells = [[str(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(header, *cells)]
@@ -62,3 +62,8 @@ class Outputs:
         for path, content in [(path, make(path)) for path, make in files if path]:
             write(path, content, self.force)
             note(f"wrote {path}")
+
+
+def warn_of_shapes(schedule: Any) -> None:
+    if isinstance(worst := schedule.about.get("worst_shape_infidelity"), float) and worst > 2e-3:
+        note(f"warning: the worst shape has an infidelity of {worst:.1g}; 'nmrqc verify' shows what that costs in all")

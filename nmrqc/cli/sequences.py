@@ -15,15 +15,15 @@ from nmrqc import api, limits
 from nmrqc.analysis import tables
 from nmrqc.analysis.lines import Line
 from nmrqc.cli import options as shared
-from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table
+from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table, warn_of_shapes
 from nmrqc.compiler import refocusing
 from nmrqc.errors import Location, NmrqcError, located
 from nmrqc.experiments.simulation import Simulation
 from nmrqc.experiments.verification import ignored_loss, relaxation_loss
-from nmrqc.files import read_text
+from nmrqc.files import check_folder_free, read_text
 from nmrqc.plots import diagram, spectra
 from nmrqc.plots.style import duration, picture_kind, point_label, render
-from nmrqc.schedule.events import Pulse
+from nmrqc.schedule.events import Pulse, Rf
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.spins.molecule import Molecule, Spin
 
@@ -54,12 +54,15 @@ def compile_(file: Path, options: dict[str, Any], output: Path | None, as_json: 
     outputs = Outputs(force, (output, str))
     program = api.take_program(file, options)
     schedule = api.compile(program, **options)
+    warn_of_shapes(schedule)
     outputs.save((output, lambda _: schedule.to_json()))
     if as_json:
         return print(schedule.to_json(), end="")
     molecule, longest = schedule.molecule, max(schedule.all_scans(), key=lambda scan: scan.duration_s)
     print(describe(schedule))
     counts = Counter(spin for event in longest.events if isinstance(event, Pulse) for spin in event.spins)
+    waves = (wave for event in longest.events if isinstance(event, Rf) for wave in event.channels)
+    counts.update(spin for wave in waves for spin in molecule.channel(wave.isotope))
     qubits = (*program.circuit.qubits, *("",) * len(molecule)) if program.circuit else ()
     rows = (
         (
@@ -116,6 +119,7 @@ def _coupling_used(molecule: Molecule, asked: str | None, used: str) -> str:
 @shared.running
 @shared.output("--fid", metavar="OUT.csv", help="Write the FID: .csv or .npz.")
 @shared.output("--spectrum", metavar="OUT.csv", help="Write the spectrum: .csv or .npz.")
+@shared.output("--dataset", metavar="FOLDER|OUT.jdx", help="Write the FID as Bruker data or JCAMP-DX.")
 @shared.plot
 @shared.processing
 @option("--all-lines", is_flag=True, help="List the weak lines too.")
@@ -126,6 +130,7 @@ def simulate(
     options: dict[str, Any],
     fid: Path | None,
     spectrum: Path | None,
+    dataset: Path | None,
     plot: Path | None,
     processing: dict[str, Any],
     all_lines: bool,
@@ -137,8 +142,11 @@ def simulate(
     Example: nmrqc simulate bell.nmrq --plot bell.png --fid bell.csv
     """
     outputs = Outputs(force, (fid, tables.table_kind), (spectrum, tables.table_kind), (plot, picture_kind))
+    if dataset:
+        check_folder_free(dataset, force)
     result = api.simulate(file, **options)
     schedule = result.schedule
+    warn_of_shapes(schedule)
 
     def transformed(default_hz: float) -> list[Any]:
         chosen: dict[str, Any] = {"broadening_hz": default_hz} | processing
@@ -155,6 +163,11 @@ def simulate(
         (spectrum, lambda path: tables.encode(transformed(0.0), path, result.about)),
         (plot, picture),
     )
+    if dataset:
+        from nmrqc.lab import write_dataset
+
+        write_dataset(result.fids, dataset, overwrite=force, manifest=schedule.about.get("manifest"))
+        note(f"wrote {dataset}")
     warnings = list(result.warnings)
     found: list[list[Line]] = []
     outcome = None

@@ -36,7 +36,8 @@ class Simulation:
     @property
     def about(self) -> dict[str, Any]:
         """The version and the inputs that made this."""
-        return {**self.schedule.about, "nmrqc": __version__, "engine": self.engine, "coupling": self.coupling}
+        known = {key: value for key, value in self.schedule.about.items() if key != "manifest"}
+        return {**known, "nmrqc": __version__, "engine": self.engine, "coupling": self.coupling}
 
     @property
     def fid(self) -> Fid:

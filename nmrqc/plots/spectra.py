@@ -9,11 +9,11 @@ from nmrqc.analysis.fid import Fid, Spectrum
 from nmrqc.plots.style import BLUE, RED, colours, new_figure, nucleus, point_label, tidy
 
 
-def _regions(spectra: Sequence[Spectrum]) -> list[tuple[float, float]]:
+def _regions(spectra: Sequence[Spectrum], share: float) -> list[tuple[float, float]]:
     """Return the stretches that hold lines, highest first: several only if one axis would hide the multiplets."""
     edges = min(s.hz[0] for s in spectra), max(s.hz[-1] for s in spectra)
     tallest = max(np.abs(s.intensity).max() for s in spectra)
-    busy = np.sort(np.concatenate([s.hz[np.abs(s.intensity) > 0.05 * tallest] for s in spectra]))
+    busy = np.sort(np.concatenate([s.hz[np.abs(s.intensity) > share * tallest] for s in spectra]))
     if not len(busy) or busy[-1] == busy[0]:
         return [(edges[0], max(edges[1], edges[0] + 1))]
     parts = np.split(busy, np.nonzero(np.diff(busy) > max(0.05 * (busy[-1] - busy[0]), 750))[0] + 1)
@@ -24,10 +24,15 @@ def _regions(spectra: Sequence[Spectrum]) -> list[tuple[float, float]]:
 
 
 def draw_spectra(
-    figure: Any, spectra: Sequence[Spectrum], labels: Sequence[str], palette: Sequence[Any], imaginary: bool = False
+    figure: Any,
+    spectra: Sequence[Spectrum],
+    labels: Sequence[str],
+    palette: Sequence[Any],
+    imaginary: bool = False,
+    share: float = 0.05,
 ) -> None:
     """Fill a figure with spectra: Hz below and ppm above, with empty stretches of the axis left out."""
-    first, regions = spectra[0], _regions(spectra)
+    first, regions = spectra[0], _regions(spectra, share)
     slope = (first.ppm[-1] - first.ppm[0]) / (first.hz[-1] - first.hz[0]) if len(first.hz) > 1 else 1.0
     zero = first.ppm[0] - slope * first.hz[0]
     for k, (axes, (low, high)) in enumerate(

@@ -179,13 +179,16 @@ def _fixed_shape(request: Request) -> tuple[Controls, Array, float]:
 
 
 def _grape(request: Request) -> tuple[Controls, Array, float]:
-    """Build the field from sines, which start and end at zero and reach only a little past the furthest spin."""
+    """Build the field from sines, which rise gently from zero and fade out a little past the furthest spin."""
     phases, bases, start = np.pi * (np.arange(request.steps) + 0.5) / request.steps, [], []
     for isotope, limit in zip(request.isotopes, request.limits_hz):
         count = min(
             int(2 * request.seconds * (request.molecule.reach_hz(isotope) + 0.6 * limit)) + 12, request.steps // 2
         )
-        bases.append(np.sin(np.outer(phases, np.arange(1, count + 1))) * (2 / count) ** 0.5 + 0j)
+        orders, ramp = np.arange(1, count + 1), np.sin(np.minimum(8 * np.minimum(phases, np.pi - phases), np.pi / 2))
+        bases.append(
+            np.sin(np.outer(phases, orders)) * np.outer(ramp, 1 - 0.9 * (orders / count) ** 2) * (2 / count) ** 0.5 + 0j
+        )
         guess = sum((wave * size for wave, size in _carriers(request, np.sin(phases) ** 2, isotope)), 0j * phases)
         start.append(np.linalg.lstsq(bases[-1], guess / limit)[0])
     controls = Controls(bases, np.array(request.limits_hz), request.step_s)

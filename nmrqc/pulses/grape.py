@@ -75,7 +75,7 @@ def _running_products(steps: Array) -> Array:
 
 def _packed(hermitian: Array) -> Array:
     """Lay traceless Hermitian parts out as real vectors of the same length."""
-    flat, size = (hermitian.real + hermitian.imag).reshape(len(hermitian), -1), hermitian.shape[-1]
+    flat, size = (hermitian.real + hermitian.imag).reshape(-1, hermitian.shape[-1] ** 2), hermitian.shape[-1]
     flat[:, :: size + 1] -= flat[:, :: size + 1].mean(axis=1, keepdims=True)
     return flat
 
@@ -124,7 +124,9 @@ class Problem:
             gradient += share * jacobian @ _packed(0.5j * (centred - dagger(centred))[None])[0]
         return normal, gradient
 
-    def solve(self, x: Array, goal: float, iterations: int, thrift: float = 0.0) -> tuple[Array, float]:
+    def solve(
+        self, x: Array, goal: float, iterations: int, thrift: float = 0.0, patience: int = 12
+    ) -> tuple[Array, float]:
         """Improve x until the infidelity meets the goal or stalls. `thrift` is a price on the coefficients' squares."""
         price = np.where(np.arange(len(x)) < self.controls.size, thrift, 0.0)
         infidelity, kept = self.evaluate(x)
@@ -132,7 +134,7 @@ class Problem:
         damping = 1.0
         for _ in range(iterations):
             history.append(infidelity)
-            if infidelity < goal or len(history) > 12 and infidelity > 0.93 * history[-12]:
+            if infidelity < goal or len(history) > patience and infidelity > 0.93 * history[-patience]:
                 break
             normal, gradient = self.linearise(x, kept)
             for _ in range(12):

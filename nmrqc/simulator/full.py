@@ -9,8 +9,8 @@ from nmrqc.linalg import Array, dagger
 from nmrqc.schedule.events import Delay, Rf
 from nmrqc.simulator.engine import Engine, Model, State
 from nmrqc.simulator.stepping import Relaxation, RfPlayer
-from nmrqc.simulator.sums import oscillations
 from nmrqc.spins.hamiltonian import lowering, sectors, transitions
+from nmrqc.sums import oscillations
 
 
 class FullEngine(Engine):

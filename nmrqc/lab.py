@@ -1,0 +1,235 @@
+"""The functions behind `export`, `process` and `fit`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nmrqc import api
+from nmrqc.analysis import fitting, peaks
+from nmrqc.analysis.fid import Fid, Spectrum
+from nmrqc.compiler.pipeline import Options
+from nmrqc.errors import Location, NmrqcError, choose, located
+from nmrqc.files import PathLike, write, write_folder
+from nmrqc.schedule import shapes
+from nmrqc.schedule.events import Acquire, Pulse
+from nmrqc.schedule.schedule import Point, Scan, Schedule
+from nmrqc.spins import spectrometer
+from nmrqc.spins.molecule import Molecule, Spin
+from nmrqc.vendors import dataset_writer, datasets
+from nmrqc.vendors import export as folders
+from nmrqc.version import __version__
+
+TOLERANCE = 1e-4
+_PHYSICAL = ("pulses", "spectrometer", "composite", "shape", "shape_length")
+_README = """{count} for {vendor}, written by nmrqc {version}.
+
+Nothing that nmrqc exports has yet been run on a spectrometer. Read it before you run it.
+{powers}
+First run the calibration in calibration/, once for each nucleus.
+
+To run:
+{steps}
+
+experiments.json says which sweep point each experiment belongs to, and with what weight it is added. Put a copy in the
+folder that holds the numbered datasets, and nmrqc adds them up. schedule.json is what these files should play.
+"""
+_CALIBRATION = """Three experiments that show which way phases run on the {isotope} channel. Run them as the main README says.
+
+Use any sample, and put the carrier 500 Hz BELOW (to the right of) an isolated line or a multiplet under 100 Hz wide.
+  1  a hard 90 degree pulse about x
+  2  the same about y
+  3  a 5 ms Gaussian 90 degree pulse, aimed 500 Hz above the carrier
+If phase_sign is right, 3 excites that line about as strongly as 1 does, and the FID of 2 is -i times that of 1.
+If 3 leaves it alone and 2 is +i times 1, change the sign of phase_sign for {isotope} in your profile, and export again.
+'nmrqc phase-sense FOLDER' reads the three datasets and says which it is.
+"""
+
+
+@dataclass(frozen=True)
+class Export:
+    """What was written. `error` is how far the text, read back and simulated, is from the schedule; None for Varian."""
+
+    schedule: Schedule = field(repr=False)
+    experiments: int
+    error: float | None
+    calibrated: bool
+
+
+def _with_acquisitions(schedule: Schedule, most: int | None = None) -> Schedule:
+    def completed(scan: Scan) -> Scan:
+        acquire = (scan.acquire or Acquire()).complete(schedule.molecule)
+        return replace(scan, acquire=replace(acquire, points=min(acquire.points or 0, most)) if most else acquire)
+
+    return replace(schedule, points=tuple(replace(p, scans=tuple(map(completed, p.scans))) for p in schedule.points))
+
+
+def _read_back_error(files: dict[str, str], manifest: folders.Manifest, schedule: Schedule) -> float:
+    ideal = replace(schedule, molecule=schedule.molecule.ideal())
+    played = folders.read_back(files.__getitem__, manifest, ideal.molecule)
+    wanted, found = (api.simulate(_with_acquisitions(item, 256)).fids for item in (ideal, played))
+    errors = (
+        np.abs(a.signal - b.signal).max() / max(np.abs(a.signal).max(), 1)
+        for a, b in zip(wanted, manifest.combine(found))
+    )
+    return float(max(errors))
+
+
+def _calibration(isotope: str, sample: Molecule, profile: spectrometer.Spectrometer) -> Schedule:
+    spin = Spin("line", isotope, 500.0, sample.spins[sample.channel(isotope)[0]].t1_s)
+    step = profile.seconds(max(profile.ticks(25e-6), 1))
+    pulses = (
+        Pulse((0,), 90.0, 0.0),
+        Pulse((0,), 90.0, 90.0),
+        shapes.selective(shapes.gaussian(), spin, math.pi / 2, 0.0, 200 * step),
+    )
+    scans = (Scan((pulse,), (0.0,), 1.0, Acquire(isotope, 4096, 4000.0)) for pulse in pulses)
+    points = tuple(Point((scan,), {"experiment": float(k)}) for k, scan in enumerate(scans, 1))
+    ideal = Schedule(Molecule("calibration", (spin,), field_hz=sample.field_hz), points, ("line",), ("line",))
+    return api.make_physical(ideal, Options(pulses="hard", spectrometer=profile))
+
+
+def export(
+    source: Schedule | api.Sequential, folder: PathLike, *, to: str, overwrite: bool = False, **options: Any
+) -> Export:
+    """Write a folder for a bruker, varian or spinq spectrometer. The options are those of `compile`."""
+    from nmrqc.pulses.safety import check
+
+    choose("vendor", to, folders.VENDORS)
+    physical: dict[str, Any] = {"pulses": "shaped"} | {name: options.pop(name) for name in _PHYSICAL if name in options}
+    profile = physical["spectrometer"] = spectrometer.load(physical.get("spectrometer", "generic"))
+    if physical["pulses"] == "ideal":
+        raise NmrqcError("a spectrometer cannot play ideal pulses", "use --pulses hard or shaped")
+    if api.is_schedule(source):
+        schedule = api.as_schedule(source, **options)
+    else:
+        program = api.take_program(source, options)
+        if program.prepare.method == "pure" and "prepare" not in options:
+            raise NmrqcError(
+                "'prepare pure' is for simulation only",
+                "export with --prepare temporal or spatial",
+                program.prepare.where,
+            )
+        prepare = options.pop("prepare", "temporal" if program.circuit else None)
+        schedule = api.plan(program, prepare, api.gather_options(Options, options | physical))
+    name = str(schedule.about.get("source", "nmrqc"))
+    with located(Location(name)):
+        if schedule.start == "pure":
+            raise NmrqcError("a pure start is for simulation only", "use --prepare temporal or spatial")
+        if "spectrometer" not in schedule.about or not all(scan.acquire for scan in schedule.all_scans()):
+            schedule = api.make_physical(_with_acquisitions(schedule), Options(**physical))
+        check(schedule, profile)
+        files, manifest = folders.render(schedule, to, profile, Path(name).stem)
+        error = _read_back_error(files, manifest, schedule) if to in folders.READERS else None
+        if error and error > TOLERANCE:
+            raise NmrqcError(
+                f"the export, read back, is {error:.2g} away from its schedule",
+                "this is a fault in nmrqc; please report it",
+            )
+    for isotope in manifest.channels:
+        parts, _ = folders.render(_calibration(isotope, schedule.molecule, profile), to, profile, f"sense{isotope}")
+        parts["README.txt"] = _CALIBRATION.format(isotope=isotope)
+        files |= {f"calibration/{isotope}/{path}": text for path, text in parts.items()}
+    powers = (
+        ""
+        if profile.calibrated
+        else "THE POWERS ARE PLACEHOLDERS. Put your own in a profile, and export again with --spectrometer.\n"
+    )
+    count = f"{len(manifest.entries)} experiment{'s' * (len(manifest.entries) > 1)}"
+    files["README.txt"] = _README.format(
+        count=count, vendor=to, version=__version__, powers=powers, steps=folders.VENDORS[to].HOW_TO_RUN
+    )
+    write_folder(folder, files, overwrite)
+    return Export(schedule, len(manifest.entries), error, profile.calibrated)
+
+
+def phase_sense(fids: Sequence[Fid]) -> tuple[float, float]:
+    """From the calibration's three FIDs: the phase of y relative to x in degrees, and the Gaussian's share of x's signal."""
+    if len(fids) != 3:
+        raise NmrqcError(f"the calibration has 3 experiments, not {len(fids)}", "give the folder of its datasets")
+    spectra = [fid.spectrum(broadening_hz=5.0) for fid in fids]
+    x, y, shaped = (spectrum.intensity[np.abs(spectrum.hz - 500) < 60] for spectrum in spectra)
+    if not np.linalg.norm(x) > 0.01 * np.linalg.norm(spectra[0].intensity):
+        raise NmrqcError(
+            "there is no line 500 Hz above the carrier", "move the carrier, as the calibration's README says"
+        )
+    return float(np.degrees(np.angle(np.vdot(x, y)))), float(np.linalg.norm(shaped) / np.linalg.norm(x))
+
+
+def write_dataset(
+    fids: Fid | Sequence[Fid], path: PathLike, *, overwrite: bool = False, manifest: str | None = None
+) -> None:
+    """Write FIDs as JCAMP-DX (.jdx or .dx), or as a Bruker folder, with numbered experiments if there are several."""
+    fids = [fids] if isinstance(fids, Fid) else fids
+    if Path(path).suffix.lower() in (".jdx", ".dx"):
+        if len(fids) > 1:
+            raise NmrqcError("a JCAMP-DX file holds one FID", "write a Bruker folder, or pin the sweep with --set")
+        return write(path, dataset_writer.jcamp(fids[0]), overwrite)
+    files = dataset_writer.bruker_series(fids) if len(fids) > 1 or manifest else dataset_writer.bruker(fids[0])
+    write_folder(path, files | ({folders.MANIFEST: manifest} if manifest else {}), overwrite)
+
+
+@dataclass(frozen=True, eq=False)
+class Processed:
+    """A dataset's spectra, and the peaks of its strongest row. `t1_s` has one time for each peak of a recovery series."""
+
+    dataset: datasets.Dataset
+    spectra: tuple[Spectrum, ...]
+    row: int
+    peaks: tuple[peaks.Peak, ...]
+    processing: dict[str, Any]
+    t1_s: tuple[float, ...] = ()
+
+    @property
+    def spectrum(self) -> Spectrum:
+        return self.spectra[self.row]
+
+
+def process(path: PathLike, *, threshold: float = 0.005, mirror: bool = False, **processing: Any) -> Processed:
+    """Read, transform and phase a dataset. The options are those of `Fid.spectrum`; a phase turns autophasing off."""
+    dataset = datasets.read_dataset(path, mirror=mirror)
+    row = int(np.argmax(dataset.delays_s or [np.linalg.norm(fid.signal) for fid in dataset.fids]))
+    fid = dataset.fids[row]
+    processing.setdefault(
+        "broadening_hz", fid.smoothing_hz() if dataset.phased else max(0.3, 0.5 * fid.width_hz / len(fid.signal))
+    )
+    if not dataset.phased and not {"phase0_deg", "phase1_deg"} & processing.keys():
+        processing["phase0_deg"], processing["phase1_deg"] = peaks.find_phases(fid, processing["broadening_hz"])
+    spectra = tuple(item.spectrum(**processing) for item in dataset.fids)
+    found, times = tuple(peaks.pick(spectra[row], threshold)), []
+    for peak in found if len(set(dataset.delays_s)) > 3 else ():
+        at = np.argmin(np.abs(spectra[row].hz - peak.hz))
+        times.append(fitting.fit_t1(dataset.delays_s, np.array([spectrum.intensity[at].real for spectrum in spectra])))
+    return Processed(dataset, spectra, row, found, processing, tuple(times))
+
+
+def _series(path: PathLike) -> datasets.Dataset:
+    """Read a recovery series: one arrayed dataset, or the numbered datasets of an exported sweep over one delay."""
+    if not (Path(path) / folders.MANIFEST).is_file():
+        return datasets.read_dataset(path)
+    fids = datasets.read_experiments(path)
+    return datasets.Dataset(
+        tuple(fids), tuple(value for fid in fids for value in fid.values.values() if len(fid.values) == 1)
+    )
+
+
+def fit(
+    guess: api.Sample, spectra: Sequence[PathLike] = (), recovery: Sequence[PathLike] = ()
+) -> tuple[Molecule, list[float]]:
+    """Refine a molecule from thermal spectra and recovery series. Also return each spectrum's unexplained share of power."""
+    molecule, unexplained = api.molecule(guess), []
+    for path in spectra:
+        with located(Location(str(path))):
+            molecule, left = fitting.fit_spectrum(molecule, datasets.read_dataset(path).fids[0])
+        unexplained.append(left)
+    for path in recovery:
+        with located(Location(str(path))):
+            series = _series(path)
+            molecule = fitting.fit_recovery(molecule, series.fids, series.delays_s)
+    sources = ", ".join(Path(path).name for path in (*spectra, *recovery))
+    return replace(
+        molecule, notes=f"Fitted by nmrqc {__version__} to {sources}. What these do not show is as it was guessed."
+    ), unexplained

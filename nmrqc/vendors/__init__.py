@@ -1,0 +1,1 @@
+"""Schedules to pulse programs, and datasets to and from FIDs."""
