@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from nmrqc.analysis.lines import thermal_lines
 from nmrqc.compiler import refocusing
 from nmrqc.compiler.pipeline import Options, compile_program, place
 from nmrqc.errors import Location, NmrqcError, choose, located
@@ -17,8 +18,10 @@ from nmrqc.files import PathLike, read_text, shipped
 from nmrqc.language import nmrq
 from nmrqc.language.source import Source
 from nmrqc.linalg import as_qobj
+from nmrqc.parallel import Workers
 from nmrqc.program.program import PREPARATIONS, Preparation, Program
 from nmrqc.schedule import storage
+from nmrqc.schedule.events import Acquire
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.spins.molecule import Molecule
 
@@ -111,8 +114,9 @@ def compile(source: Sequential, *, prepare: str | None = None, **options: Any) -
 
     A circuit gives its bare unitary, unless `prepare` asks for a start; then it gets a readout too.
     """
-    program, chosen = take_program(source, options), gather_options(Options, options)
-    return make_physical(plan(program, prepare, chosen), chosen)
+    program, workers = take_program(source, options), gather_options(Workers, options, others=True)
+    chosen = gather_options(Options, options)
+    return make_physical(plan(program, prepare, chosen), chosen, workers)
 
 
 def plan(program: Program, prepare: str | None, chosen: Options) -> Schedule:
@@ -127,7 +131,7 @@ def plan(program: Program, prepare: str | None, chosen: Options) -> Schedule:
         return compile_program(labelling.label(program), chosen)
 
 
-def make_physical(schedule: Schedule, options: Options) -> Schedule:
+def make_physical(schedule: Schedule, options: Options, workers: Workers | None = None) -> Schedule:
     if options.pulses == "ideal" and options.spectrometer == "generic":
         return schedule
     from nmrqc.pulses.physical import Style, realise
@@ -141,7 +145,7 @@ def make_physical(schedule: Schedule, options: Options) -> Schedule:
     style = Style(
         profile, options.pulses == "shaped", options.composite, tuple(map(complex, envelope)), options.shape_length
     )
-    return realise(schedule, style)
+    return realise(schedule, style, workers or Workers())
 
 
 def as_schedule(source: Schedule | Sequential, *, whole: bool = False, **options: Any) -> Schedule:
@@ -161,7 +165,13 @@ def as_schedule(source: Schedule | Sequential, *, whole: bool = False, **options
 def simulate(source: Schedule | Sequential, **options: Any) -> Simulation:
     """Simulate with an `engine`, `coupling`, `noise` and `seed`, compiling first with the other options if need be."""
     conditions = gather_options(Conditions, options, others=True)
-    return simulate_schedule(as_schedule(source, whole=True, **options), conditions)
+    workers = gather_options(Workers, dict(options), others=True)
+    if is_schedule(source) or isinstance(source, str | os.PathLike) and os.path.isdir(source):
+        gather_options(Workers, options, others=True)
+    else:
+        source = take_program(source, options)
+        conditions.check_size(source.molecule, options.get("prepare", source.prepare.method) == "pure")
+    return simulate_schedule(as_schedule(source, whole=True, **options), conditions, workers)
 
 
 def verify(source: Sequential, *, coupling: str = "auto", rf_error: float = 0.02, **options: Any) -> Verification:
@@ -209,3 +219,11 @@ def collapse_operators(sample: Sample) -> list[Any]:
     from nmrqc.simulator import reference
 
     return reference.collapse_operators(molecule(sample))
+
+
+def line_list(
+    sample: Sample, isotope: str | None = None, *, coupling: str = "auto", cutoff: float = 1e-6
+) -> tuple[Any, Any]:
+    """Return the offsets in Hz and the heights of a channel's thermal lines, from high to low. One spin's add up to 1."""
+    found = molecule(sample)
+    return thermal_lines(found, Acquire(isotope).settled(found)[0], found.full_coupling(coupling), cutoff)

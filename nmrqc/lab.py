@@ -14,6 +14,7 @@ from nmrqc.analysis.fid import Fid, Spectrum
 from nmrqc.compiler.pipeline import Options
 from nmrqc.errors import Location, NmrqcError, choose, located
 from nmrqc.files import PathLike, write, write_folder
+from nmrqc.parallel import Workers
 from nmrqc.schedule import shapes
 from nmrqc.schedule.events import Acquire, Pulse
 from nmrqc.schedule.schedule import Point, Scan, Schedule
@@ -99,6 +100,7 @@ def export(
     from nmrqc.pulses.safety import check
 
     choose("vendor", to, folders.VENDORS)
+    workers = api.gather_options(Workers, options, others=True)
     physical: dict[str, Any] = {"pulses": "shaped"} | {name: options.pop(name) for name in _PHYSICAL if name in options}
     profile = physical["spectrometer"] = spectrometer.load(physical.get("spectrometer", "generic"))
     if physical["pulses"] == "ideal":
@@ -120,7 +122,7 @@ def export(
         if schedule.start == "pure":
             raise NmrqcError("a pure start is for simulation only", "use --prepare temporal or spatial")
         if "spectrometer" not in schedule.about or not all(scan.acquire for scan in schedule.all_scans()):
-            schedule = api.make_physical(_with_acquisitions(schedule), Options(**physical))
+            schedule = api.make_physical(_with_acquisitions(schedule), Options(**physical), workers)
         check(schedule, profile)
         files, manifest = folders.render(schedule, to, profile, Path(name).stem)
         error = _read_back_error(files, manifest, schedule) if to in folders.READERS else None

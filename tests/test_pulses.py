@@ -7,7 +7,8 @@ from oracle import SHARED, compiled, fidelity, needs_shared, refusal, simulated
 from qiskit import QuantumCircuit
 
 import nmrqc
-from nmrqc.pulses import cache, design, grape
+from nmrqc import cache
+from nmrqc.pulses import design, grape
 from nmrqc.schedule import shapes
 from nmrqc.schedule.events import Rf
 
@@ -71,6 +72,7 @@ def test_hard_pulses_cannot_tell_like_spins_apart():
     ("text", "words"),
     [
         ("pulse(36000 deg, x) H", "longest pulse"),
+        ("acquire(8192, 2 kHz, decouple = 31P) H", "decoupled for 4.1 s"),
         ("shaped(900 deg, x, 100 us) H", "peak RF"),
         ("shaped(90 deg, x, 1.0001 ms) H", "grid"),
         ("repeat 600 { pulse(12000 deg, x) H; delay(2 ms) }", "duty cycle"),

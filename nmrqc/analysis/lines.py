@@ -191,6 +191,25 @@ def fit_lines(fid: Fid, molecule: Molecule, *, coupling: str = "auto") -> list[L
     return fit_for(fid, molecule, coupling).lines(fid.signal)
 
 
+def thermal_lines(molecule: Molecule, isotope: str, full: bool, cutoff: float = 1e-6) -> tuple[Array, Array]:
+    """Return the offsets in Hz and the heights of the lines after a 90 degree pulse, with no FID simulated."""
+    n, spins, parts = len(molecule), molecule.channel(isotope), []
+    if not (full and molecule.like_pairs):
+        found = find_transitions(molecule, isotope, False)
+        parts.append((found.hz, 1 / np.bincount(found.spin)[found.spin]))
+    else:
+        limits.fits_in_memory(8 * 4**n, f"listing the lines of {n} spins")
+        for low, high in transitions(molecule, sectors(molecule, True), isotope):
+            heights = (
+                high.vectors.T @ (lowering(molecule, spins, high.states, low.states) @ low.vectors)
+            ) ** 2 / 2 ** (n - 1)
+            upper, lower = np.nonzero(heights > cutoff)
+            parts.append(((high.energies[upper] - low.energies[lower]) / (2 * np.pi), heights[upper, lower]))
+    hz, heights = map(np.concatenate, zip(*parts))
+    order = np.argsort(-hz)
+    return hz[order][heights[order] > cutoff], heights[order][heights[order] > cutoff]
+
+
 def folding(molecule: Molecule, isotope: str, full: bool, width: float) -> str | None:
     """Say so if a line lies outside the spectral width."""
     if 2.5 * molecule.reach_hz(isotope) < width:

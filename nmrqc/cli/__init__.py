@@ -38,7 +38,16 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="nmrqc")
+        sys.exit(app(arguments, prog_name="nmrqc", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.Abort:
+        print(
+            "nmrqc: interrupted. Finished sweep points and shapes are kept, and the same command resumes",
+            file=sys.stderr,
+        )
+        sys.exit(130)
     except NmrqcError as error:
         print(error if error.where else f"nmrqc: {error}", file=sys.stderr)
         sys.exit(2)

@@ -122,6 +122,8 @@ COMPILING: dict[str, Decorator] = {
     "ignore_below": option(
         "--ignore-below", callback=quantity("frequency"), metavar="HZ", help="Leave weaker couplings unrefocused."
     ),
+    "jobs": option("--jobs", "-j", type=int, metavar="N", help="Run independent tasks on N processes."),
+    "scheduler": option("--scheduler", metavar="ADDRESS", help="Run them on this Dask cluster."),
 }
 compiling = bundle("options", **COMPILING)
 SIMULATING: dict[str, Decorator] = {

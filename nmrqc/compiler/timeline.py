@@ -45,14 +45,14 @@ class Timeline:
         """Return the epochs and the closing gates. Gates share instants where they can, as late or as early as allowed."""
         opening: list[Local] = []
         closing: list[Local] = []
-        windows = []
+        windows, firsts = [], []
         for stretches in self.stretches.values():
             for before, stretch in zip(stretches, stretches[1:]):
                 assert stretch.gate
                 if not stretch.terms:
                     (closing if before.terms or keeps_z(stretch.gate.matrix) else opening).append(stretch.gate)
                 elif not before.terms:
-                    opening.append(stretch.gate)
+                    firsts.append((min(self.spans[k][0] for k in stretch.terms), stretch.gate))
                 else:
                     ready, needed = (
                         max(self.spans[k][1] for k in before.terms),
@@ -66,6 +66,9 @@ class Timeline:
             instants[-1][1].append(gate)
         instants = [(0.0, opening), *(instants if late else [(-time, gates) for time, gates in reversed(instants)])]
         starts = [time for time, _ in instants]
+        # A spin's first gate waits as long as it can: until then the spin is usually along z, where T2 cannot touch it.
+        for needed, gate in firsts:
+            instants[bisect_left(starts, needed + _EPSILON) - 1][1].append(gate)
         epochs = [Epoch(gates, time, end) for (time, gates), end in zip(instants, [*starts[1:], self.duration])]
         for index, (start, end) in enumerate(self.spans):
             for k in range(max(bisect_left(starts, start + _EPSILON) - 1, 0), bisect_left(starts, end - _EPSILON)):

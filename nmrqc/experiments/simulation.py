@@ -10,13 +10,15 @@ from nmrqc import limits
 from nmrqc.analysis import tables
 from nmrqc.analysis.fid import Fid, Spectrum
 from nmrqc.analysis.lines import Line, fit_lines, folding
-from nmrqc.errors import NmrqcError
+from nmrqc.errors import NmrqcError, choose
 from nmrqc.files import PathLike, write
 from nmrqc.linalg import Array, as_qobj
-from nmrqc.progress import track
+from nmrqc.parallel import Workers
 from nmrqc.schedule.events import Acquire
 from nmrqc.schedule.schedule import Point, Schedule
-from nmrqc.simulator.run import Runner
+from nmrqc.simulator import tasks, vectors
+from nmrqc.simulator.run import Runner, check_memory
+from nmrqc.spins.molecule import Molecule
 from nmrqc.version import __version__
 
 if TYPE_CHECKING:
@@ -108,7 +110,15 @@ class Conditions:
     noise: float = 0.0
     seed: int = 0
 
+    def check_size(self, molecule: Molecule, pure: bool) -> None:
+        """Refuse at once what no schedule on this molecule could fit, before any time goes into compiling it."""
+        full = molecule.full_coupling(self.coupling) and bool(molecule.like_pairs)
+        if pure and self.engine == "auto" and vectors.stays_pure(molecule):
+            return vectors.check_memory(molecule, full)
+        check_memory(molecule, self.engine, coherent=None if full or self.engine == "qutip" else 0)
+
     def __post_init__(self) -> None:
+        choose("engine", self.engine, ("auto", "qutip"))
         if not 0 <= self.noise < limits.MAGNITUDE or self.seed < 0:
             raise NmrqcError("the noise and the seed must be numbers, and not negative", "try --noise 0.01 --seed 1")
 
@@ -120,17 +130,17 @@ def _noise(conditions: Conditions, index: int, point: Point, size: int) -> Array
     return level * np.random.default_rng([conditions.seed, index]).normal(size=(size, 2)) @ np.array([1, 1j])
 
 
-def simulate_schedule(schedule: Schedule, conditions: Conditions) -> Simulation:
+def simulate_schedule(schedule: Schedule, conditions: Conditions, workers: Workers) -> Simulation:
     points = schedule.points
     samples = sum(acquisition(point).settled(schedule.molecule)[1] for point in points)
     limits.fits_in_memory(32 * samples, "holding the FIDs", "use fewer points, or a shorter sweep")
-    runner = Runner(schedule, conditions.engine, conditions.coupling)
+    signals, error = tasks.signals(schedule, conditions.engine, conditions.coupling, workers)
     fids = tuple(
-        as_fid(schedule, points[k], signal + _noise(conditions, k, points[k], len(signal)))
-        for k, signal in enumerate(track(runner.signals(points), "simulating", len(points)))
+        as_fid(schedule, p, signal + _noise(conditions, k, p, len(signal)))
+        for k, (p, signal) in enumerate(zip(points, signals))
     )
-    full = runner.model.full
-    warnings = _warnings(schedule, fids, full, runner.error)
+    full = schedule.molecule.full_coupling(conditions.coupling)
+    warnings = _warnings(schedule, fids, full, error)
     noise = {"noise": conditions.noise, "seed": conditions.seed} if conditions.noise else {}
     schedule = replace(schedule, about={**schedule.about, **noise})
     return Simulation(schedule, fids, conditions.engine, "full" if full else "weak", warnings)

@@ -12,9 +12,9 @@ from itertools import product
 
 import numpy as np
 
+from nmrqc import cache
 from nmrqc.errors import NmrqcError
 from nmrqc.linalg import Array, kron, rotation, z_signs
-from nmrqc.pulses import cache
 from nmrqc.pulses.grape import Controls, Member, Problem
 from nmrqc.schedule.shapes import area
 from nmrqc.spins.driven import Driven
@@ -75,7 +75,7 @@ def dressing(molecule: Molecule) -> tuple[Array, Array]:
 
     z = z_signs(len(molecule))
     # Distinct large offsets for the isotopes keep eigenvectors of different total Z apart.
-    apart = 1e7 * np.array([np.e ** molecule.isotopes.index(spin.isotope) for spin in molecule.spins]) @ z
+    apart = 1e7 * np.array([math.e ** molecule.isotopes.index(spin.isotope) for spin in molecule.spins]) @ z
     matrix = hamiltonian(molecule, True)
     _, vectors = np.linalg.eigh(matrix + np.diag(apart))
     vectors = vectors[:, linear_sum_assignment(-(vectors**2))[1]]

@@ -1,7 +1,7 @@
 """Replace a schedule's instantaneous pulses by ones that a spectrometer can play."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, groupby
 
@@ -10,6 +10,7 @@ import numpy as np
 from nmrqc.compiler.frames import split
 from nmrqc.errors import Location, NmrqcError, located
 from nmrqc.linalg import I2, Array, rotation, wrap
+from nmrqc.parallel import Workers
 from nmrqc.progress import track
 from nmrqc.pulses.design import GOAL, WHOLE_UP_TO, Design, Request, Side, design, dressed_offsets
 from nmrqc.pulses.safety import check
@@ -71,7 +72,8 @@ def _shares(
 class _Realiser:
     """Walks one scan. Events come in groups: a run of pulses, of rf, of gradients, or a single delay."""
 
-    def __init__(self, molecule: Molecule, style: Style, scan: Scan) -> None:
+    def __init__(self, molecule: Molecule, style: Style, scan: Scan, designer: Callable[[Request], Design]) -> None:
+        self.designer = designer
         self.molecule, self.style, self.scan, self.profile = molecule, style, scan, style.spectrometer
         self.timer = Timer(molecule, self.profile, np.zeros(len(molecule)))
         # Decoupling needs a moment to switch its power.
@@ -294,7 +296,7 @@ class _Realiser:
         request = Request(
             molecule.ideal(), tuple(rotations), tuple(isotopes), limits, steps, step, before, after, pins, envelope
         )
-        found: Design = design(request)
+        found = self.designer(request)
         timer.lag += 2 * np.pi * molecule.offsets * after.seconds * (kind == "literal") - found.turns
         waves = (
             as_wave(name, found.field[:, c] * np.exp(1j * leads.get(name, 0.0))) for c, name in enumerate(isotopes)
@@ -305,13 +307,46 @@ class _Realiser:
         return found.infidelity
 
 
-def realise(schedule: Schedule, style: Style) -> Schedule:
+def _design_ahead(molecule: Molecule, style: Style, scans: Sequence[Scan], workers: Workers) -> dict[Request, Design]:
+    """Design shapes side by side, in rounds.
+
+    A request can depend on the z rotations that earlier shapes leave. Each round walks the scans with stand-ins for the
+    shapes still missing, and gathers the requests that no stand-in can have changed.
+    """
+    ready: dict[Request, Design] = {}
+    wanted: dict[Request, None] = {}
+    exact = True
+
+    def known_or_noted(request: Request) -> Design:
+        nonlocal exact
+        if request not in ready:
+            if exact or not request.pins and sum(angle != 180 for _, angle, _ in request.rotations) < 2:
+                wanted[request] = None
+            exact = False
+        return ready.get(request) or Design(
+            np.ones((request.steps, len(request.isotopes))), np.zeros(len(molecule)), 0.0
+        )
+
+    while True:
+        for scan in scans:
+            exact = True
+            _Realiser(molecule, style, scan, known_or_noted).run()
+        if not (requests := list(wanted)):
+            return ready
+        ready |= {
+            requests[k]: found for k, found in track(workers.run(design, requests), "designing shapes", len(requests))
+        }
+        wanted.clear()
+
+
+def realise(schedule: Schedule, style: Style, workers: Workers) -> Schedule:
     """Return the physical schedule, after checking it against the spectrometer's limits."""
     done, worst = {}, 0.0
     distinct = list(dict.fromkeys(replace(scan, weight=1.0) for scan in schedule.all_scans()))
     with located(Location(schedule.about["source"]) if "source" in schedule.about else None):
+        ready = _design_ahead(schedule.molecule, style, distinct, workers) if workers.several else {}
         for scan in track(distinct, "making pulses", len(distinct)):
-            realiser = _Realiser(schedule.molecule, style, scan)
+            realiser = _Realiser(schedule.molecule, style, scan, lambda request: ready.get(request) or design(request))
             done[scan], worst = realiser.run(), max(worst, realiser.worst)
         points = tuple(
             replace(point, scans=tuple(replace(done[replace(s, weight=1.0)], weight=s.weight) for s in point.scans))

@@ -67,6 +67,9 @@ def _check_scan(scan: Scan, molecule: Molecule, profile: Spectrometer, label: st
                 raise NmrqcError(
                     f"decoupling {name} is over the peak RF", "raise decoupling_pw90_us", scan.acquire.where
                 )
+            if points / width > (longest := profile.rf(name).longest_decoupling_s):
+                message = f"{name} is decoupled for {points / width:.3g} s, over the limit of {longest:g} s"
+                raise NmrqcError(message, f"acquire at most {int(longest * width)} points", scan.acquire.where)
             energy[name] += amplitude**2 * points / width
     if len(used) > profile.channels:
         raise NmrqcError(

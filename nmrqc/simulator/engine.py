@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nmrqc.linalg import Array, rotation, z_signs
+from nmrqc.linalg import Array, dagger, rotation, z_signs
 from nmrqc.schedule.events import Delay, Pulse, Rf
 from nmrqc.spins.molecule import Molecule
 
@@ -102,11 +102,21 @@ class Engine(ABC):
 
     def pulse(self, state: State, event: Pulse) -> State:
         data = state.data
-        for spin in event.spins:
-            matrix = rotations(event, spin, state)[:, None]
-            for factor in (matrix, matrix.conj()):
-                turned = factor @ data.reshape(len(data), 2**spin, 2, -1)
-                data = turned.reshape(data.shape).swapaxes(1, 2)
+        for first in sorted({spin // 4 * 4 for spin in event.spins}):  # four spins to a product, for fewer passes
+            matrix = np.ones((1, 1, 1))
+            for spin in range(first, min(first + 4, self.n)):
+                single = rotations(event, spin, state) if spin in event.spins else np.eye(2)[None]
+                matrix = (matrix[:, :, None, :, None] * single[:, None, :, None]).reshape(
+                    -1, *(2 * matrix.shape[1],) * 2
+                )
+            size, shape = matrix.shape[1], data.shape
+            data = matrix[:, None] @ data.reshape(len(data), 2**first, size, -1)
+            if first + 4 >= self.n:
+                data = (data.reshape(len(data), -1, size) @ dagger(matrix)).reshape(shape)
+            else:
+                data = (matrix.conj()[:, None] @ data.reshape(len(data), 2 ** (self.n + first), size, -1)).reshape(
+                    shape
+                )
         return state.holding(data)
 
     @abstractmethod

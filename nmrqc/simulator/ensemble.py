@@ -5,7 +5,7 @@ and is averaged exactly: a state is split into branches by the dephasing that ea
 branch back to none, and a branch with dephasing d contributes exp(-|d|).
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -32,17 +32,28 @@ def _nutation(schedule: Schedule, isotope: str) -> float:
     return float(np.radians(most))
 
 
-def rf_members(schedule: Schedule) -> tuple[Array | None, Array, float]:
-    """Return each member's factor on each spin's RF, the members' weights, and the error of the quadrature."""
+@dataclass(frozen=True)
+class Members:
+    """Each member's factor on each spin's RF (None if uniform), the members' weights, and the error of the quadrature."""
+
+    scales: Array | None
+    weights: Array
+    error: float = 0.0
+
+    def some(self, chosen: Array) -> "Members":
+        return Members(None if self.scales is None else self.scales[chosen], self.weights[chosen])
+
+
+def rf_members(schedule: Schedule) -> Members:
     molecule = schedule.molecule
     rules = {name: spread.nodes(_nutation(schedule, name)) for name, spread in molecule.rf.items()}
     if not rules:
-        return None, np.ones(1), 0.0
+        return Members(None, np.ones(1))
     members = list(product(*(zip(nodes, weights) for nodes, weights, _ in rules.values())))
     factors = [{name: node for name, (node, _) in zip(rules, member)} for member in members]
     scales = np.array([[by_channel.get(spin.isotope, 1.0) for spin in molecule.spins] for by_channel in factors])
     weights = np.array([np.prod([weight for _, weight in member]) for member in members])
-    return scales, weights, sum(error for _, _, error in rules.values())
+    return Members(scales, weights, sum(error for _, _, error in rules.values()))
 
 
 def spread_rates(molecule: Molecule) -> Array:

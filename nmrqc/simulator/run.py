@@ -2,20 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import groupby
 
 import numpy as np
 
 from nmrqc import limits
-from nmrqc.errors import choose
 from nmrqc.linalg import Array
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.simulator import ensemble
 from nmrqc.simulator.engine import Engine, Model, State
-from nmrqc.simulator.full import FullEngine
 from nmrqc.simulator.weak import WeakEngine
+from nmrqc.spins.molecule import Molecule
 
 
 def common_start(sequences: Sequence[Sequence[Event]]) -> int:
@@ -24,16 +23,38 @@ def common_start(sequences: Sequence[Sequence[Event]]) -> int:
     return next((k for k, column in columns if column.count(column[0]) < len(column)), min(map(len, sequences)))
 
 
-def make_engine(schedule: Schedule, engine: str, coupling: str, members: int) -> Engine:
-    molecule = schedule.molecule
-    model = Model(molecule, molecule.full_coupling(coupling), schedule.start == "pure")
-    copies = 40 * len(molecule) if choose("engine", engine, ("auto", "qutip")) == "qutip" else 4
-    limits.fits_in_memory(members * copies * 16 * 4 ** len(molecule), f"simulating {len(molecule)} spins")
-    if engine == "qutip":
+def check_memory(molecule: Molecule, engine: str, members: int = 1, coherent: int | None = None) -> None:
+    """Refuse a simulation that will not fit. Under weak coupling only the spins that gain coherences count twice."""
+    n, copies = len(molecule), 40 * len(molecule) if engine == "qutip" else 12 if coherent is None else 3
+    limits.fits_in_memory(
+        members * copies * 16 * 2 ** (n + (n if coherent is None else coherent)), f"simulating {n} spins"
+    )
+
+
+def _coherent_spins(schedule: Schedule) -> int:
+    spins: set[int] = set()
+    for event in (event for scan in schedule.all_scans() for event in scan.events):
+        if isinstance(event, Rf):
+            return len(schedule.molecule)
+        if isinstance(event, Pulse) and (event.angle_deg != 180 or schedule.molecule.rf):
+            spins.update(event.spins)
+    return len(spins)
+
+
+@lru_cache(maxsize=2)
+def _engine(model: Model, name: str) -> Engine:
+    if name == "qutip":
         from nmrqc.simulator.reference import QutipEngine
 
         return QutipEngine(model)
-    return FullEngine(model) if model.full and molecule.like_pairs else WeakEngine(model)
+    if name == "full":
+        from nmrqc.simulator.full import FullEngine
+
+        return FullEngine(model)
+    return WeakEngine(model)
+
+
+forget_engines = _engine.cache_clear
 
 
 Heads = tuple[tuple[tuple[Event, ...], float], ...]
@@ -64,20 +85,25 @@ def _sums(point: Point) -> list[_Sum]:
 class Runner:
     """Gives the states and FIDs of one schedule's points."""
 
-    def __init__(self, schedule: Schedule, engine: str = "auto", coupling: str = "auto") -> None:
-        self.molecule = schedule.molecule
-        self.rf_scale, self.weights, self.rf_error = ensemble.rf_members(schedule)
-        self.engine = make_engine(schedule, engine, coupling, len(self.weights))
-        self.model = self.engine.model
+    def __init__(
+        self, schedule: Schedule, engine: str = "auto", coupling: str = "auto", members: ensemble.Members | None = None
+    ) -> None:
+        self.molecule, members = schedule.molecule, members or ensemble.rf_members(schedule)
+        self.rf_scale, self.weights = members.scales, members.weights
+        self.model = Model(self.molecule, self.molecule.full_coupling(coupling), schedule.start == "pure")
+        self.kind = engine if engine == "qutip" else "full" if self.model.full and self.molecule.like_pairs else "weak"
+        check_memory(
+            self.molecule, engine, len(self.weights), _coherent_spins(schedule) if self.kind == "weak" else None
+        )
+        self.engine = _engine(self.model, self.kind)
         spreads = any(spin.spread for spin in self.molecule.spins)
         self.spread = ensemble.Spread(self.engine, len(self.weights)) if spreads else None
-        self._receivers: dict[tuple[str, ...], Engine] = {(): self.engine}
         self._saved: list[tuple[Heads, tuple[Event, ...], State]] = []
 
     @property
     def error(self) -> float:
-        """An estimate of the error in the averages over the sample, so far."""
-        return self.rf_error + (self.spread.error if self.spread else 0.0)
+        """An estimate of the error in the average over static offsets, so far."""
+        return self.spread.error if self.spread else 0.0
 
     def _start(self, weight: float) -> State:
         members = len(self.weights)
@@ -132,16 +158,18 @@ class Runner:
 
     def deviation(self, point: Point) -> Array:
         """Return the weighted sum of the scans' deviation density matrices, just before acquisition."""
+        check_memory(self.molecule, "auto", coherent=len(self.molecule))
         states = (self._state(item, ()) for item in _sums(point))
         averaged = (self.spread.average(state) if self.spread else state for state in states)
         return self.model.unit * reduce(np.add, (self.engine.matrices(_total(state)[None])[0] for state in averaged))
 
     def _receive(self, state: State, acquire: Acquire) -> Array:
         isotope, points, width = acquire.settled(self.molecule)
-        if acquire.decouple not in self._receivers:
-            model = replace(self.model, molecule=self.molecule.decoupled(acquire.decouple))
-            self._receivers[acquire.decouple] = type(self.engine)(model)
-        engine = self._receivers[acquire.decouple]
+        engine = (
+            _engine(replace(self.model, molecule=self.molecule.decoupled(acquire.decouple)), self.kind)
+            if acquire.decouple
+            else self.engine
+        )
         gain = self.model.gain(isotope) * np.exp(1j * np.radians(acquire.phase_deg))
         if self.spread:
             return gain * self.spread.signal(state, engine, isotope, points, 1 / width)

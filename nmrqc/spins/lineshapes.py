@@ -19,7 +19,9 @@ def exchange(shift: Array, r1: float, seconds: Array | float) -> tuple[Array, Ar
     square = shift * shift - half * half
     root = np.sqrt(np.abs(square)) + 1e-150
     decay = np.exp(-half * seconds)
-    even, odd = decay * np.cos(root * seconds), decay * np.sin(root * seconds) / root
+    tangent = np.tan(root * (seconds / 2))  # numpy's tan is several times quicker than its sin and cos
+    share = 2 * decay / (1 + tangent * tangent)
+    even, odd = share - decay, share * tangent / root
     if np.any(slow := square < 0):
         slow = np.broadcast_to(slow, even.shape)
         rate, time = np.broadcast_to(root, even.shape)[slow], np.broadcast_to(seconds, even.shape)[slow]

@@ -28,6 +28,7 @@ class RfChannel:
     longest_pulse_us: float
     duty_cycle: float
     decoupling_pw90_us: float
+    longest_decoupling_s: float
     phase_sign: int
 
     @property

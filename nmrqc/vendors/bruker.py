@@ -12,7 +12,7 @@ from nmrqc.vendors.plan import CIRCLE, Experiment, Part, Shape, decimal, gradien
 
 CYCLE_STEP = 1
 HOW_TO_RUN = """1. Copy pp/* to exp/stan/nmr/lists/pp/user/, and wave/* to exp/stan/nmr/lists/wave/user/.
-2. Make a tuned and shimmed dataset whose nuclei (edasp) are the NUC1, NUC2, ... of parameters/1.txt.
+2. Make a tuned and shimmed 1D dataset whose nuclei (edasp) are the NUC1, NUC2, ... of parameters/1.txt.
 3. Enter each parameters/N.txt in experiment number N of a new dataset name. setup.py does that: put it in
    exp/stan/nmr/py/user/, open the dataset of step 2 at a high experiment number, and run "xpy setup.py FOLDER" with the
    path of this folder. It skips experiments whose nuclei differ; run it again from a dataset that has theirs.
@@ -23,6 +23,9 @@ import sys
 
 folder = os.path.join(" ".join(sys.argv[1:]), "parameters")
 template = list(CURDATA())
+if len(template) != 4:
+    MSG("This script needs TopSpin 3 or later.")
+    EXIT()
 done, skipped = [], []
 for number in sorted([int(name[:-4]) for name in os.listdir(folder) if name[:-4].isdigit()]):
     sheet = open(os.path.join(folder, "%d.txt" % number))
@@ -33,7 +36,7 @@ for number in sorted([int(name[:-4]) for name in os.listdir(folder) if name[:-4]
     if taken or [key for key, value in rows if key.startswith("NUC") and GETPAR(key) != value]:
         skipped.append(number)
         continue
-    target = [template[0], str(number)] + template[2:]
+    target = [template[0], str(number), template[2], template[3]]
     WR(target)
     RE(target)
     for key, value in rows:
@@ -114,8 +117,13 @@ class _Program:
         for step in self.experiment.steps:
             if isinstance(step, Gradient):
                 crushers += 1
-                recovery = _time(profile.on_grid(profile.gradient_recovery_us / 1e6))
-                lines += [f"{_time(profile.on_grid(50e-6))} UNBLKGRAD", f"p16:gp{crushers}", f"{recovery} BLKGRAD"]
+                blanking = profile.on_grid(4e-6)
+                if (recovery := profile.on_grid(profile.gradient_recovery_us / 1e6) - blanking) <= 0:
+                    raise NmrqcError(
+                        "a gradient's recovery must outlast its 4 us of blanking", "raise gradient_recovery_us"
+                    )
+                lines += [f"{_time(profile.on_grid(50e-6))} UNBLKGRAD", f"p16:gp{crushers}", _time(recovery)]
+                lines.append(f"{_time(blanking)} BLKGRAD")
             elif isinstance(step, tuple):
                 powers = "".join(
                     f" pl{self.channel[p.isotope]}:f{self.channel[p.isotope]}" for p in step if not p.shape
@@ -159,7 +167,12 @@ class _Program:
             "SWH": decimal(width),
             "NS": len(self.experiment.receiver),
         }
-        rows |= {"DS": 0, "D 1": profile.recycle_for(molecule), "DE": decimal(profile.dead_time_s * 1e6)}
+        rows |= {
+            "DIGMOD": "digital",
+            "DS": 0,
+            "D 1": profile.recycle_for(molecule),
+            "DE": decimal(profile.dead_time_s * 1e6),
+        }
         notes = []
         for isotope, k in self.channel.items():
             channel = profile.rf(isotope)

@@ -16,7 +16,8 @@ CYCLE_STEP = CIRCLE // 4
 HOW_TO_RUN = """1. Copy psglib/*, shapelib/* and maclib/* to the folders of those names in your vnmrsys.
 2. Compile each sequence with seqgen.
 3. In a tuned and shimmed experiment, run the macro of experiment N, which sets its parameters. Check the carriers (tof,
-   dof) against the macro's comments, and the sequence with dps. For gradients, gzlvl1 is your full-scale level.
+   dof) against the macro's comments, and the sequence with dps. For gradients, set nqgmax to your amplifier's full-scale
+   level, and check that pfgon enables z.
 4. Run go, and save the result as N.fid. Keep the receiver gain the same throughout."""
 # For the observe channel and each decoupler: the prefix of its calls, its fine phase call, and its parameters' ending.
 _CHANNELS = (("obs", "xmtrphase", ""), ("dec", "dcplrphase", ""), ("dec2", "dcplr2phase", "2"))
@@ -89,7 +90,7 @@ class _Sequence:
             if isinstance(step, Gradient):
                 level, length = gradient_percent(crushers) / 100, profile.on_grid(profile.gradient_us / 1e6)
                 body += [
-                    f'zgradpulse({level:.4f} * getval("gzlvl1"), {length!r});',
+                    f'zgradpulse({level:.4f} * getval("nqgmax"), {length!r});',
                     f"delay({decimal(profile.gradient_s - length, 12)});",
                 ]
                 crushers += 1
@@ -107,6 +108,9 @@ class _Sequence:
         ]
         lines += [f"static int cycle_{name}[] = {{{', '.join(map(str, values))}}};" for name, values in tables.items()]
         head = [f"settable({name}, {len(values)}, cycle_{name});" for name, values in tables.items()]
+        head += ['if (getval("nqgmax") < 1.0) abort_message("set nqgmax to the full-scale gradient level");'] * bool(
+            crushers
+        )
         head += ["setreceiver(t60);", "status(A);"]
         head += [f"{_CHANNELS[k][0]}power({profile.rf(name).db}.0);" for k, name in enumerate(experiment.channels)]
         calls = (*head, "delay(d1);", "status(B);", *body, "status(C);")
@@ -128,6 +132,10 @@ class _Sequence:
             f"alfa={decimal(profile.dead_time_s * 1e6)}",
             "dm='nnn'",
         ]
+        # Whatever the last experiment left switched on must not run through this one's acquisition.
+        for parameter, value in (("homo", "'n'"), ("dm2", "'nnn'"), ("dm3", "'nnn'")):
+            lines += [f"exists('{parameter}','parameter'):$e", f"if $e then {parameter}={value} endif"]
+        lines += ["exists('ddrtc','parameter'):$e", "if not $e then create('ddrtc','pulse') endif", "ddrtc=0"]
         for k, isotope in enumerate(experiment.channels):
             channel, ending, spin = profile.rf(isotope), _CHANNELS[k][2], molecule.spins[molecule.channel(isotope)[0]]
             nucleus = re.sub(r"([0-9]+)(.+)", r"\2\1", isotope)
@@ -137,9 +145,13 @@ class _Sequence:
             if k:
                 lines.append(f"dm{ending}='{'nny' if isotope in experiment.acquire.decouple else 'nnn'}'")
             if isotope in experiment.acquire.decouple:
-                lines += [f"dmm{ending}='ccw'", f"dmf{ending}={decimal(1e6 / channel.decoupling_pw90_us, 1)}"]
+                lines += [
+                    f"dmm{ending}='ccw'",
+                    f"dres{ending}=90",
+                    f"dmf{ending}={decimal(1e6 / channel.decoupling_pw90_us, 1)}",
+                ]
         if any(isinstance(step, Gradient) for step in experiment.steps):
-            lines.append('"create gzlvl1 if it does not exist, and set it to the full-scale gradient level"')
+            lines += ["exists('nqgmax','parameter'):$e", "if not $e then create('nqgmax','real') endif"]
         return "\n".join(lines) + "\n"
 
 

@@ -15,10 +15,11 @@ static double d1 = 1.0, step[3], fine[3], coarse[3], level[3];
 static int now(Handle h) { return h.table ? tables[h.table][scan % lengths[h.table]] : h.value; }
 static void settable(Handle h, int length, int *values) { tables[h.table] = values, lengths[h.table] = length; }
 static void setreceiver(Handle h) { printf("receiver %d\n", 90 * now(h)); }
+static void abort_message(const char *text) { exit(1); }
 static void status(int s) { printf("status %d\n", s); }
 static void delay(double t) { printf("delay %.15g\n", t); }
 static void zgradpulse(double strength, double t) { printf("gradient %g\n", strength), delay(t); }
-static double getval(const char *name) { if (strcmp(name, "gzlvl1")) exit(1); return 30000; }
+static double getval(const char *name) { if (strcmp(name, "nqgmax")) exit(1); return 30000; }
 
 static void part(int k, const char *shape, double width, Handle h) {
     if (width > 0) printf(" %d,%s,%.15g,%.12g,%g,%g", k, shape, width, 90 * now(h) + fine[k], coarse[k], level[k]);

@@ -1,4 +1,4 @@
-"""Designed pulses, kept on disk as plain arrays. A file that is missing or damaged is simply made again."""
+"""Arrays kept on disk: designed pulses, and unfinished sweeps. One that is missing or damaged is made again."""
 
 import contextlib
 import hashlib
