@@ -117,7 +117,7 @@ def full_peer():
             [getattr(s, key) for s in molecule.spins] for key in ("t1_s", "t2_s")
         )
         fid = sg.sequences.pulse_and_acquire(system, "13C", 0, 32768, 1 / 32000, 90)
-        return 4 * fid[:128] / fid[0]
+        return 4 * (fid[:128] / fid[0]).conj()
 
     return timed(work)
 
@@ -244,7 +244,7 @@ def growth():
 
 ROWS = {
     "weak": lambda: compare("weak, 6 spins, 4096 points; `mesolve`", weak_ours, weak_peer, 1e-3),
-    "full": lambda: compare("crotonic7, full, 32768 points; Spinguin", full_ours, full_peer, 0.05),
+    "full": lambda: compare("crotonic7, full, 32768 points; Spinguin", full_ours, full_peer, 0.02),
     "lines": lambda: compare("11 protons' lines; nmrsim", lines_ours, lines_peer, 1e-6),
     "ghz10": lambda: against_memory(10),
     "ghz12": lambda: against_memory(12),

@@ -29,7 +29,7 @@ from nmrqc.experiments.two_bit import TwoBit
 from nmrqc.experiments.verification import Verification
 from nmrqc.lab import export, fit, process, write_dataset
 from nmrqc.program.program import Program
-from nmrqc.protocols import label, process_tomography, state_tomography, two_bit
+from nmrqc.protocols import compare_codes, label, process_tomography, state_tomography, two_bit
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.spins.molecule import Molecule, Spin
 from nmrqc.spins.rf_spread import RfSpread
@@ -56,6 +56,7 @@ __all__ = [
     "Verification",
     "__version__",
     "collapse_operators",
+    "compare_codes",
     "compile",
     "draw",
     "example",

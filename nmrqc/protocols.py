@@ -7,10 +7,11 @@ The keyword options are those of `compile` and `simulate`.
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nmrqc import api
 from nmrqc.analysis.fid import Fid
+from nmrqc.compiler.pipeline import Options
 from nmrqc.errors import Location, choose, located
 from nmrqc.experiments import circuits
 from nmrqc.experiments.process_tomography import ProcessProtocol, ProcessTomography
@@ -26,6 +27,9 @@ from nmrqc.experiments.state_tomography import (
 from nmrqc.experiments.two_bit import TwoBit, TwoBitProtocol
 from nmrqc.files import PathLike
 from nmrqc.program.program import PREPARATIONS, Preparation, Program
+
+if TYPE_CHECKING:
+    from nmrqc.experiments.code_design import Comparison
 
 Data = Sequence[Fid] | PathLike | None
 
@@ -132,3 +136,17 @@ def ideal_two_bit(result: TwoBit) -> TwoBit:
     spins = tuple(replace(spin, t2_s=1 / rate if rate else None) for spin, rate in zip(sample.spins, rates))
     times = [ellipse.storage_s for ellipse in result.coded]
     return two_bit(molecule=replace(sample, spins=spins), params={"td": times}, tomography=False)
+
+
+def compare_codes(
+    molecule: api.Sample,
+    storage_s: float,
+    *,
+    codes: Sequence[str] = (),
+    coupling: str = "auto",
+    scheme: str = "optimal",
+) -> "Comparison":
+    """Compare a molecule's best bare spin with built-in and searched codes, counting the cost of their gates."""
+    from nmrqc.experiments.code_design import compare
+
+    return compare(api.molecule(molecule), storage_s, codes, Options(scheme=scheme), coupling)

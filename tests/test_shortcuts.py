@@ -10,6 +10,7 @@ from test_simulator import assert_engines_agree, random_program
 
 import nmrqc
 from nmrqc.simulator import coherences, weak
+from nmrqc.simulator.reference import collapse_operators
 from nmrqc.sums import oscillations
 
 
@@ -33,7 +34,7 @@ def test_clustered_modes_match_the_exact_exponential():
     import qutip
 
     generator = qutip.liouvillian(
-        nmrqc.hamiltonian(molecule, coupling="full"), nmrqc.collapse_operators(molecule)
+        nmrqc.hamiltonian(molecule, coupling="full"), collapse_operators(molecule, polarised=False)
     ).full()
     step, state = expm(generator / 37), -sum(oracle.placed(4, {k: oracle.Y}) for k in range(4)).T.ravel() / 16
     receiver = -sum(oracle.placed(4, {k: oracle.Y + 1j * oracle.X}) for k in range(4)).ravel()

@@ -2,33 +2,24 @@
 
 import io
 import sys
-from importlib import import_module
 
 import click
 
-from nmrqc.errors import NmrqcError, unknown
+from nmrqc.cli.lazy import LazyGroup
+from nmrqc.errors import NmrqcError
 from nmrqc.version import __version__
 
-# Each command's module is imported only when it is needed, which keeps start-up short.
 COMMANDS = {
     **dict.fromkeys(("compile", "simulate", "verify", "draw", "scheme"), "sequences"),
     **dict.fromkeys(("label", "tomography", "two-bit"), "experiments"),
     **dict.fromkeys(("export", "process", "fit", "phase-sense"), "lab"),
+    "code": "codes",
 }
 
 
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        if cmd_name not in COMMANDS:
-            raise unknown("command", cmd_name, COMMANDS)
-        module = import_module(f"nmrqc.cli.{COMMANDS[cmd_name]}")
-        return next(item for item in vars(module).values() if isinstance(item, click.Command) and item.name == cmd_name)
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.group(
+    cls=LazyGroup, modules=COMMANDS, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
 @click.version_option(__version__, message="nmrqc %(version)s")
 def app() -> None:
     """Compile quantum gates to NMR pulse sequences, and simulate them."""

@@ -64,7 +64,9 @@ class Simulation:
 
     def deviation(self, point: int = 0) -> Any:
         """Return the weighted sum of the scans' traceless parts just before acquisition, as a qutip.Qobj."""
-        return as_qobj(Runner(self.schedule, self.engine, self.coupling).deviation(self.schedule.points[point]))
+        return as_qobj(
+            next(Runner(self.schedule, self.engine, self.coupling).deviations([self.schedule.points[point]]))
+        )
 
     def state(self, point: int = 0) -> Any:
         """Return the density matrix, I / 2^n plus the deviation, as a qutip.Qobj."""

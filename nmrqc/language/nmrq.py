@@ -11,9 +11,10 @@ from pathlib import Path
 from nmrqc import limits
 from nmrqc.errors import Location, NmrqcError, choose, unknown
 from nmrqc.files import PathLike, read_text
-from nmrqc.language import molecules
+from nmrqc.language import code_operations, molecules
 from nmrqc.language.expressions import Scope
-from nmrqc.language.operations import OPERATIONS, Argument, Call, bind, lookup
+from nmrqc.language.operations import OPERATIONS, lookup
+from nmrqc.language.signatures import Argument, Call, bind
 from nmrqc.language.source import Node, Source, with_comma_hint
 from nmrqc.language.units import NONE, Quantity
 from nmrqc.program.gates import ALIASES
@@ -22,8 +23,8 @@ from nmrqc.schedule.events import Acquire
 from nmrqc.spins.molecule import Molecule
 
 Setting = str | float | Sequence[str | float]
-_TOP_LEVEL = ("molecule", "use", "param", "sweep", "cycle", "gate", "prepare")
-_DEFINITIONS = ("molecule", "use", "param", "gate")
+_TOP_LEVEL = ("molecule", "use", "param", "sweep", "cycle", "gate", "code", "prepare")
+_DEFINITIONS = ("molecule", "use", "param", "gate", "code")
 _KEYWORDS = (*_TOP_LEVEL, "repeat", "scans", "noiseless")
 
 
@@ -77,6 +78,7 @@ class _Pass:
         self.declared = False
         self.variables: dict[str, Quantity] = {}
         self.gates: dict[str, _Macro] = {}
+        self.codes: dict[str, object] = {}
         self.sweeps: dict[str, int] = {}
         self.cycles: list[int] = []
         self.preparation: Preparation | None = None
@@ -208,6 +210,12 @@ class _Pass:
                 raise NmrqcError(f"{name} calls itself", "use 'repeat' for a loop", context.source.at(inner))
         self.gates[str(name)] = _Macro(names[0], names[1], body, replace(context, gates=dict(self.gates)))
 
+    def code(self, node: Node, context: _Context) -> None:
+        name, kind, arguments = node.children
+        if name in self.codes:
+            raise NmrqcError(f"the code {name} is defined twice", "rename one")
+        self.codes[str(name)] = code_operations.declare(str(kind), arguments, self.scope(context))
+
     def prepare(self, node: Node, context: _Context) -> None:
         method, arguments, targets = node.children
         if self.preparation or any(branch.operations or branch.acquire for branch in self.branches):
@@ -276,7 +284,7 @@ class _Pass:
         values = bind(name, definition.arguments, arguments, scope)
         self._add(
             definition.build(
-                Call(name, values, spins, self.molecule_so_far(), context.source.at(token), context.source)
+                Call(name, values, spins, self.molecule_so_far(), context.source.at(token), context.source, self.codes)
             )
         )
 

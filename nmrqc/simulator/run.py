@@ -156,12 +156,17 @@ class Runner:
         state = self._play(state, item.tail[len(played) :])
         return self.engine.turn(state, np.radians(item.owed_z_deg)) if any(item.owed_z_deg) else state
 
-    def deviation(self, point: Point) -> Array:
-        """Return the weighted sum of the scans' deviation density matrices, just before acquisition."""
+    def _states(self, points: Sequence[Point]) -> Iterator[Iterator[tuple[State, Acquire]]]:
+        sums = [_sums(point) for point in points]
+        for items, following in zip(sums, [*sums[1:], []]):
+            yield ((self._state(item, items[k + 1 :] + following), item.acquire) for k, item in enumerate(items))
+
+    def deviations(self, points: Sequence[Point]) -> Iterator[Array]:
+        """Yield each point's weighted sum of deviation density matrices, just before acquisition."""
         check_memory(self.molecule, "auto", coherent=len(self.molecule))
-        states = (self._state(item, ()) for item in _sums(point))
-        averaged = (self.spread.average(state) if self.spread else state for state in states)
-        return self.model.unit * reduce(np.add, (self.engine.matrices(_total(state)[None])[0] for state in averaged))
+        for states in self._states(points):
+            averaged = (self.spread.average(state) if self.spread else state for state, _ in states)
+            yield self.model.unit * reduce(np.add, (self.engine.matrices(_total(state)[None])[0] for state in averaged))
 
     def _receive(self, state: State, acquire: Acquire) -> Array:
         isotope, points, width = acquire.settled(self.molecule)
@@ -177,9 +182,7 @@ class Runner:
 
     def signals(self, points: Sequence[Point]) -> Iterator[Array]:
         """Yield the FID of each point."""
-        sums = [_sums(point) for point in points]
-        for items, following in zip(sums, [*sums[1:], []]):
-            states = ((self._state(item, items[k + 1 :] + following), item.acquire) for k, item in enumerate(items))
+        for states in self._states(points):
             yield reduce(np.add, (self._receive(*pair) for pair in states))
 
 

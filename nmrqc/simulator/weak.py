@@ -264,7 +264,7 @@ class WeakEngine(Engine):
                 continue
             coupled = self.molecule.zz[spin] != 0
             terms = np.array(data[tuple(2 if k == spin else slice(2) if coupled[k] else 0 for k in range(self.n))])
-            stride = max(2**18 >> terms.ndim // 2, 64)
+            stride = max(2**16 >> terms.ndim // 2, 64)
             for start in range(0, points if terms.any() else 0, stride):
                 first, second = self._responses(spin, start, min(start + stride, points), dwell)
                 total[start : start + stride] += np.einsum("at,at->t", first, terms.reshape(len(first), -1) @ second)
