@@ -1,0 +1,79 @@
+"""`nmrqc code bosonic`: check a code on bosonic modes, and give its fidelity under loss."""
+
+import sys
+
+import click
+from click import option
+
+from nmrqc.cli import options as shared
+from nmrqc.cli.output import print_json, print_table
+from nmrqc.codes.bosonic import BosonicCode, example, mirror_code, orbit_code, weighted_code
+from nmrqc.errors import NmrqcError
+
+
+def _numbers(text: str, flag: str) -> list[int]:
+    try:
+        return [int(part) for part in text.strip("() ").split(",")]
+    except ValueError:
+        raise NmrqcError(f"cannot read {flag} '{text[:60]}'", "write whole numbers with commas between") from None
+
+
+@click.command()
+@click.argument("number", required=False)
+@option("--loss", type=float, default=0.01, metavar="G", help="The chance that a quantum is lost; 0.01 by default.")
+@option("--words", metavar="TEXT", help='Your own codewords, such as "(9,0)+3(3,6); (0,9)+3(6,3)".')
+@option("--orbits", type=(int, int), metavar="SUM MODES", help="Build the one-loss code of all cyclic orbits.")
+@option("--mirror", metavar="A,B,C", help="Build the two-loss code of this tuple and its mirror image.")
+@option("--solve", metavar="TEXT", help="Build a code on these tuples, times T + 1, by solving for the weights.")
+@option("--corrects", type=int, metavar="T", help="The losses to correct; by default the most that the code can.")
+@shared.choice("--recovery", "projection|petz", "Undo up to T losses (the default), or try to undo all.", "projection")
+@shared.as_json
+def bosonic(
+    number: str | None,
+    loss: float,
+    words: str | None,
+    orbits: tuple[int, int] | None,
+    mirror: str | None,
+    solve: str | None,
+    corrects: int | None,
+    recovery: str,
+    as_json: bool,
+) -> None:
+    """Check a bosonic code under loss: Leung's example NUMBER (1 to 11), or your own. Exits with 1 if a criterion fails.
+
+    Example: nmrqc code bosonic 1 --loss 0.01
+    """
+    if sum(source is not None for source in (number, words, orbits, mirror, solve)) != 1:
+        raise NmrqcError("give exactly one code", "use a number from 1 to 11, --words, --orbits, --mirror or --solve")
+    if words is not None:
+        code = BosonicCode(words, corrects)
+    elif solve is not None:
+        if corrects is None:
+            raise NmrqcError("--solve needs the number of losses to correct", "add --corrects T")
+        code = weighted_code(solve, corrects)
+    elif mirror is not None:
+        code = mirror_code(_numbers(mirror, "--mirror"))
+    else:
+        code = orbit_code(*orbits) if orbits else example(str(number))
+    if corrects is not None:
+        code = BosonicCode(code.words, corrects, code.note)
+    criteria, fidelity, valid = code.criteria(), code.worst_case_fidelity(loss, recovery), code.valid
+    if as_json:
+        document = {"worst_case_fidelity": fidelity, "bound": code.bound(loss) if valid else None}
+        document |= {"loss_coefficient": code.loss_coefficient if valid else None, "valid": valid}
+        document |= {key: getattr(code, key) for key in ("corrects", "quanta", "modes", "rate", "note")}
+        details = {"codewords": code.texts, "criteria": list(map(vars, criteria))}
+        print_json("bosonic", document | details, {"example": number, "loss": loss, "recovery": recovery})
+    else:
+        print(f"codewords {len(code.words)}, modes {code.modes}, quanta {code.quanta}, rate {code.rate:.3f}")
+        if code.note:
+            print(code.note)
+        for index, text in enumerate(code.texts):
+            print(f"word {index}: {text}")
+        rows = ((each.name, "holds" if each.holds else "FAILS", each.detail) for each in criteria)
+        print_table(("criterion", f"t = {code.corrects}", ""), rows)
+        print(f"worst-case fidelity at g = {loss:g}, {recovery} recovery: {fidelity:.12g}")
+        if valid:
+            print(f"bound: {code.bound(loss):.12g}, which is 1 - {code.loss_coefficient} g^{code.corrects + 1} + ...")
+    if not valid:
+        sys.exit(1)
