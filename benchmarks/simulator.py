@@ -92,11 +92,11 @@ def weak_peer():
 def full_ours():
     import scipy.sparse.csgraph  # noqa: F401
 
-    return best(lambda: spectrum(sample("crotonic7"), 32768, 32000, "full")[:128])
+    return best(lambda: spectrum(sample("crotonic7"), 32768, 32000, "full")[:32])
 
 
 def full_peer():
-    """Spinguin, with its basis cut to spin order 3, which spoils long times. So only the first 4 ms are compared."""
+    """Spinguin, with its basis cut to spin order 3, which spoils long times. So only the first 1 ms is compared."""
     import spinguin as sg
 
     molecule = sample("crotonic7")
@@ -117,7 +117,7 @@ def full_peer():
             [getattr(s, key) for s in molecule.spins] for key in ("t1_s", "t2_s")
         )
         fid = sg.sequences.pulse_and_acquire(system, "13C", 0, 32768, 1 / 32000, 90)
-        return 4 * (fid[:128] / fid[0]).conj()
+        return 4 * (fid[:32] / fid[0]).conj()
 
     return timed(work)
 
@@ -234,7 +234,7 @@ def grown(n, points, echoes, coupling):
 def growth():
     print("| spins | weak | 10 times the points | 10 times the events | full |\n" + "|---" * 5 + "|")
     for n in (2, 4, 6, 7, 8, 10, 12):
-        cases = [(4096, 2, "weak"), (40960, 2, "weak"), (4096, 20, "weak"), (4096, 2, "full")][: 4 if n < 12 else 3]
+        cases = [(4096, 2, "weak"), (40960, 2, "weak"), (4096, 20, "weak"), (4096, 2, "full")][: 4 if n < 10 else 3]
         print(
             f"| {n} | " + " | ".join("{:.2g} s, {:.0f} MB".format(*alone(grown, n, *case)) for case in cases) + " |",
             flush=True,
@@ -244,7 +244,7 @@ def growth():
 
 ROWS = {
     "weak": lambda: compare("weak, 6 spins, 4096 points; `mesolve`", weak_ours, weak_peer, 1e-3),
-    "full": lambda: compare("crotonic7, full, 32768 points; Spinguin", full_ours, full_peer, 0.02),
+    "full": lambda: compare("crotonic7, full, 32768 points; Spinguin", full_ours, full_peer, 1e-3),
     "lines": lambda: compare("11 protons' lines; nmrsim", lines_ours, lines_peer, 1e-6),
     "ghz10": lambda: against_memory(10),
     "ghz12": lambda: against_memory(12),

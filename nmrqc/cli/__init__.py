@@ -10,7 +10,9 @@ from nmrqc.errors import NmrqcError
 from nmrqc.version import __version__
 
 COMMANDS = {
+    **dict.fromkeys(("examples", "molecules"), "library"),
     **dict.fromkeys(("compile", "simulate", "verify", "draw", "scheme"), "sequences"),
+    "report": "report",
     **dict.fromkeys(("label", "tomography", "two-bit"), "experiments"),
     **dict.fromkeys(("export", "process", "fit", "phase-sense"), "lab"),
     "code": "codes",
@@ -22,7 +24,10 @@ COMMANDS = {
 )
 @click.version_option(__version__, message="nmrqc %(version)s")
 def app() -> None:
-    """Compile quantum gates to NMR pulse sequences, and simulate them."""
+    """Compile quantum gates to NMR pulse sequences, and simulate them.
+
+    Example: nmrqc examples bell
+    """
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -26,7 +26,7 @@ channel = option(
 )
 
 
-@click.group(cls=LazyGroup, modules={})
+@click.group(cls=LazyGroup, modules={name: f"code_{name}" for name in ("bosonic", "teleport", "transfer", "faults")})
 def code() -> None:
     """Error-correcting codes.
 

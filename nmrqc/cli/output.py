@@ -28,11 +28,15 @@ def print_json(kind: str, document: Mapping[str, Any], about: Mapping[str, Any] 
     print(json.dumps(heading | dict(document), default=_plain, indent=1))
 
 
+def numeric_columns(header: Sequence[str], cells: Sequence[Sequence[str]]) -> list[bool]:
+    return [all(not row[k] or row[k].lstrip("+-")[:1].isdigit() for row in cells) for k in range(len(header))]
+
+
 def print_table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Print columns, numbers to the right and words to the left, never cut or wrapped, so that pipes can read them."""
     cells = [[str(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(header, *cells)]
-    numeric = [all(not row[k] or row[k].lstrip("+-")[:1].isdigit() for row in cells) for k in range(len(header))]
+    numeric = numeric_columns(header, cells)
     for row in (header, *cells):
         print("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in zip(row, widths, numeric)).rstrip())
 

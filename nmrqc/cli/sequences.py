@@ -13,31 +13,18 @@ from click import option
 
 from nmrqc import api, limits
 from nmrqc.analysis import tables
-from nmrqc.analysis.lines import Line
 from nmrqc.cli import options as shared
+from nmrqc.cli import summaries
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table, warn_of_shapes
+from nmrqc.cli.summaries import coupling_used, describe
 from nmrqc.compiler import refocusing
 from nmrqc.errors import Location, NmrqcError, located
-from nmrqc.experiments.simulation import Simulation
 from nmrqc.experiments.verification import ignored_loss, relaxation_loss
 from nmrqc.files import check_folder_free, read_text
-from nmrqc.plots import diagram, spectra
-from nmrqc.plots.style import duration, picture_kind, point_label, render
+from nmrqc.plots import diagram
+from nmrqc.plots.style import picture_kind, render
 from nmrqc.schedule.events import Pulse, Rf
-from nmrqc.schedule.schedule import Schedule
 from nmrqc.spins.molecule import Molecule, Spin
-
-SHOWN_LINES = 40
-
-
-def describe(schedule: Schedule) -> str:
-    longest = max(schedule.all_scans(), key=lambda scan: scan.duration_s)
-    parts = [duration(longest.duration_s), plural(longest.pulse_count, "pulse")]
-    if len(schedule.scans) > 1:
-        parts.append(plural(len(schedule.scans), "scan"))
-    if len(schedule.points) > 1:
-        parts.append(plural(len(schedule.points), "sweep point"))
-    return f"{schedule.molecule.name}, {plural(len(schedule.molecule), 'spin')}: {', '.join(parts)}"
 
 
 @click.command("compile")
@@ -82,38 +69,6 @@ def compile_(file: Path, options: dict[str, Any], output: Path | None, as_json: 
         )
 
 
-def _print_outcome(outcome: Any, everything: bool) -> None:
-    print_table(
-        ("qubit", "<Z>", "P(1)"), ((name, fixed(z), fixed((1 - z) / 2)) for name, z in outcome.expectation.items())
-    )
-    if outcome.populations:
-        rows = ((state, fixed(p)) for state, p in outcome.populations.items() if everything or abs(p) > 5e-4)
-        print_table((" ".join(outcome.expectation), "population"), rows)
-
-
-def _print_lines(result: Simulation, found: list[list[Line]], everything: bool) -> None:
-    tallest = max(abs(line.integral) for lines in found for line in lines)
-    rows = []
-    for fid, lines in zip(result.fids, found):
-        if not everything and len(lines) > 4:
-            lines = [line for line in lines if abs(line.integral) > max(1e-3 * tallest, 1e-9)]
-        if not everything and len(lines) > SHOWN_LINES:
-            note(f"showing the {SHOWN_LINES} strongest of {len(lines)} lines; --all-lines shows the rest")
-            lines = sorted(sorted(lines, key=lambda line: -abs(line.integral))[:SHOWN_LINES], key=lambda line: -line.hz)
-        for line in lines:
-            partners = " ".join(f"{name}={state}" for name, state in line.partners.items())
-            numbers = fixed(line.hz, 3), fixed(line.ppm), fixed(line.integral.real, 5), fixed(line.integral.imag, 5)
-            rows.append((point_label(fid.values, result.schedule.units), line.spin, partners, *numbers))
-    print_table(("point" * bool(result.fids[0].values), "spin", "partners", "Hz", "ppm", "real", "imag"), rows)
-
-
-def _coupling_used(molecule: Molecule, asked: str | None, used: str) -> str:
-    if asked in (None, "auto") and used == "full":
-        a, b = (molecule.names[k] for k in molecule.strong_pairs[0])
-        return f"full coupling (|J| between {a} and {b} is over 5% of their separation)"
-    return f"{used} coupling"
-
-
 @click.command()
 @shared.file
 @shared.running
@@ -148,35 +103,20 @@ def simulate(
     schedule = result.schedule
     warn_of_shapes(schedule)
 
-    def transformed(default_hz: float) -> list[Any]:
-        chosen: dict[str, Any] = {"broadening_hz": default_hz} | processing
-        return [item.spectrum(**chosen) for item in result.fids]
-
-    def picture(path: Path) -> bytes:
-        smooth = transformed(max(result.fids, key=lambda item: abs(item.signal).max()).smoothing_hz())
-        return render(
-            spectra.figure(result.fids, smooth, schedule.units, f"{file.name} on {schedule.molecule.name}"), path
-        )
-
     outputs.save(
         (fid, lambda path: tables.encode(result.fids, path, result.about)),
-        (spectrum, lambda path: tables.encode(transformed(0.0), path, result.about)),
-        (plot, picture),
+        (
+            spectrum,
+            lambda path: tables.encode([item.spectrum(**processing) for item in result.fids], path, result.about),
+        ),
+        (plot, lambda path: render(summaries.spectra_figure(result, processing, file.name), path)),
     )
     if dataset:
         from nmrqc.lab import write_dataset
 
         write_dataset(result.fids, dataset, overwrite=force, manifest=schedule.about.get("manifest"))
         note(f"wrote {dataset}")
-    warnings = list(result.warnings)
-    found: list[list[Line]] = []
-    outcome = None
-    try:
-        if "readout" in schedule.about and (outcome := result.outcome()).undetermined:
-            warnings.append(f"no populations: unresolved couplings hide {', '.join(outcome.undetermined[:8])}")
-        found = [result.lines(k) for k in range(len(result.fids))] if all_lines or not outcome else []
-    except NmrqcError as error:
-        warnings.append(f"no table of lines: {error.message}")
+    outcome, found, warnings = summaries.read_off(result, all_lines)
     for warning in warnings:
         note(f"warning: {warning}")
     if as_json:
@@ -194,13 +134,14 @@ def simulate(
         return print_json("simulation", summary | (asdict(outcome) if outcome else {}) | {"fids": points}, result.about)
     first = result.fids[0]
     print(describe(schedule))
-    print(f"{_coupling_used(schedule.molecule, options.get('coupling'), result.coupling)}, engine {result.engine}")
+    print(f"{coupling_used(schedule.molecule, options.get('coupling'), result.coupling)}, engine {result.engine}")
     print(f"{first.isotope}: {plural(len(first.signal), 'point')}, width {first.width_hz:g} Hz")
     if outcome:
         print(f"start: {schedule.about.get('labelling', schedule.start)}")
-        _print_outcome(outcome, all_lines)
+        for table in summaries.outcome_tables(outcome, all_lines):
+            print_table(*table)
     if found:
-        _print_lines(result, found, all_lines)
+        print_table(*summaries.line_table(result, found, all_lines))
 
 
 @click.command()
@@ -237,15 +178,9 @@ def verify(
             program.about,
         )
     else:
-        how = _coupling_used(program.molecule, coupling, result.coupling) + ", on random states" * result.sampled
+        how = coupling_used(program.molecule, coupling, result.coupling) + ", on random states" * result.sampled
         print(f"fidelity {result.fidelity:.12f} without relaxation, {how}")
-        known = "T1 and T2" if program.molecule.relaxes else "the molecule gives no T1 or T2"
-        budget = (
-            ("coherent", result.coherent, "the pulses as compiled"),
-            ("relaxation", result.relaxation, known),
-            ("RF", result.rf, result.rf_model),
-        )
-        print_table(("error", "loss", "from"), ((name, f"{loss:.2e}", cause) for name, loss, cause in budget))
+        print_table(*summaries.budget_table(result, program.molecule))
         print(f"expected fidelity with all three: {result.expected_fidelity:.4f}")
         print("passed" if passed else f"FAILED: below {threshold:g}")
     sys.exit(0 if passed else 1)

@@ -119,7 +119,8 @@ def compare(
 ) -> Comparison:
     if not molecule.relaxes or not all(spin.r2 for spin in molecule.spins):
         raise NmrqcError(
-            f"{molecule.name} does not give T2 or T1 for every spin", "copy it with 'nmrqc molecules', and add yours"
+            f"{molecule.name} does not give T2 or T1 for every spin",
+            "copy it with 'nmrqc molecules NAME', and add yours",
         )
     if not 0 < seconds < 1e9:
         raise NmrqcError("the storage time must be positive", "try --time 100ms")

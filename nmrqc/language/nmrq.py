@@ -13,6 +13,7 @@ from nmrqc.errors import Location, NmrqcError, choose, unknown
 from nmrqc.files import PathLike, read_text
 from nmrqc.language import code_operations, molecules
 from nmrqc.language.expressions import Scope
+from nmrqc.language.molecule_tables import is_table, table_text
 from nmrqc.language.operations import OPERATIONS, lookup
 from nmrqc.language.signatures import Argument, Call, bind
 from nmrqc.language.source import Node, Source, with_comma_hint
@@ -54,12 +55,17 @@ class _Context:
     depth: int = 0
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Macro:
     angles: tuple[str, ...]
     spins: tuple[str, ...]
     body: Node
     context: _Context
+    size: int = field(init=False)  # the least that this expands to
+
+    def __post_init__(self) -> None:
+        called = (self.context.gates.get(node.children[0]) for node in self.body.children if node.data == "operation")
+        self.size = sum(1 + (macro.size if macro else 0) for macro in called)
 
 
 @dataclass
@@ -147,7 +153,7 @@ class _Pass:
             return
         limits.at_most(len(self.using) + 1, limits.NESTING, "levels of 'use'")
         if real not in self.shared.trees:
-            source = Source(read_text(path), str(path))
+            source = _source(path)
             self.shared.trees[real] = source, source.parse("nmrq")
         self.used.add(real)
         self.using.append(real)
@@ -290,6 +296,7 @@ class _Pass:
 
     def _expand(self, name: str, arguments: Node, spins: tuple[int, ...], context: _Context) -> None:
         macro, nodes = context.gates[name], arguments.children if arguments else []
+        limits.at_most(macro.size, limits.OPERATIONS, f"operations once {name} is expanded")
         usage = f"write {name}{'(' + ', '.join(macro.angles) + ')' if macro.angles else ''} {', '.join(macro.spins)}"
         if (len(nodes), len(spins)) != (len(macro.angles), len(macro.spins)):
             wanted, got = (
@@ -349,12 +356,16 @@ def read(source: Source, molecule: Molecule | None = None, settings: Mapping[str
         raise with_comma_hint(error) from None
 
 
+def _source(path: Path) -> Source:
+    return Source(table_text(path) if is_table(path) else read_text(path), str(path))
+
+
 def read_molecule(name: PathLike) -> Molecule:
     """Load a built-in molecule by its name, or the molecule of a file."""
     path = Path(name)
     if not os.path.isfile(path) and not path.suffix and len(path.parts) <= 1:
         path = molecules.built_in()[choose("molecule", str(name).lower(), molecules.built_in())]
-    source, reader = Source(read_text(path), str(path)), _Pass(_Shared({}, None), (), 0)
+    source, reader = _source(path), _Pass(_Shared({}, None), (), 0)
     try:
         for node in source.parse("nmrq").children:
             if node.data in _DEFINITIONS and reader.sample is None:

@@ -115,6 +115,7 @@ class _Reader:
         self.bits: dict[str, list[str]] = {}
         self.third, self.work = False, 0
         self.including: list[Path] = []
+        self.sizes: dict[str, int] = {}  # the least that each gate expands to
 
     def statement(self, node: Node, context: _Context) -> Steps:
         try:
@@ -192,6 +193,8 @@ class _Reader:
         names = [list(map(str, group.children)) if group else [] for group in (angles, qubits)]
         if len({*names[0], *names[1]}) < len(names[0]) + len(names[1]):
             raise NmrqcError(f"{name} has two arguments of one name", "rename one")
+        calls = (node.children[-3] for node in (body.children if body else ()) if node.data == "call")
+        self.sizes[str(name)] = sum(1 + self.sizes.get(called, 0) for called in calls)
         context.gates[str(name)] = (*names, body, replace(context, gates=dict(context.gates), inside=True))
 
     def opaque(self, name: Node, angles: Node, qubits: Node, context: _Context) -> None:
@@ -307,6 +310,7 @@ class _Reader:
         if token in context.gates:
             if body is None:
                 raise NmrqcError(f"{token} is opaque, so nothing says what it does", "define it with 'gate'", where)
+            limits.at_most(self.sizes[token], limits.OPERATIONS, f"statements once {token} is expanded")
             variables, registers = defined.variables | dict(zip(names, angles)), {w: [q] for w, q in zip(wires, qubits)}
             return self.statement(body, replace(defined, variables=variables, registers=registers, depth=context.depth))
         # These phases matter only under a control. OpenQASM 3 gives U, u2 and u3 others than qelib1 does.

@@ -96,3 +96,9 @@ def figure(fids: Sequence[Fid], spectra: Sequence[Spectrum], units: Mapping[str,
         labels = [point_label(fids[k].values, units) or "real" for k in chosen]
         draw_spectra(row, [spectra[k] for k in chosen], labels, [palette[k] for k in chosen], imaginary=single)
     return whole
+
+
+def smoothed(fids: Sequence[Fid], units: Mapping[str, str], title: str, **processing: Any) -> Any:
+    """Draw FIDs and their spectra, by default broadened just enough to hide the end of the record."""
+    processing.setdefault("broadening_hz", max(fids, key=lambda fid: abs(fid.signal).max()).smoothing_hz())
+    return figure(fids, [fid.spectrum(**processing) for fid in fids], units, title)

@@ -37,11 +37,16 @@ def picture_kind(path: PathLike) -> str:
     return kind
 
 
-def render(figure: Any, path: PathLike) -> bytes:
+def render(figure: Any, path: PathLike, dpi: int = 160) -> bytes:
     """Return the bytes of a figure, in the form that the path's ending asks for."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=picture_kind(path), dpi=160)
+    figure.savefig(buffer, format=picture_kind(path), dpi=dpi)
     return buffer.getvalue()
+
+
+def thumbnail(figure: Any) -> bytes:
+    """Return a PNG of the size that a notebook shows."""
+    return render(figure, "figure.png", 100)
 
 
 def duration(seconds: float) -> str:

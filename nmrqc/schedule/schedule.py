@@ -93,3 +93,16 @@ class Schedule:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         write(path, self.to_json(), overwrite)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Schedule on {self.molecule.name}: {len(self.points)} x {len(self.scans)} scans, {self.duration_s:.4g} s>"
+        )
+
+    def _repr_png_(self) -> bytes | None:
+        from nmrqc.plots import diagram, style
+
+        try:
+            return style.thumbnail(diagram.figure(self))
+        except NmrqcError:  # too long to draw, so a notebook shows the text
+            return None

@@ -18,6 +18,7 @@ from nmrqc.spins.molecule import Molecule
 from nmrqc.sums import oscillations
 
 LARGEST_DIAGONALISED = 6500
+KEPT_BYTES = 1.5 * 2**30  # for the modes of all of one molecule's orders
 # Two transitions are solved together if relaxation joins them by more than this share of their separation. What is left
 # is corrected to first order in the modes and second order in their rates, so the error is near the square of this.
 LINK = 1e-4
@@ -34,8 +35,8 @@ def _groups(linked: Array) -> list[Array]:
 class Coherence:
     """The elements between some pairs of sectors, as one vector: each pair's block in turn, by rows."""
 
-    def __init__(self, molecule: Molecule, pairs: list[tuple[Sector, Sector]]) -> None:
-        self.molecule, self.pairs = molecule, pairs
+    def __init__(self, molecule: Molecule, pairs: list[tuple[Sector, Sector]], diagonalised: set["Coherence"]) -> None:
+        self.molecule, self.pairs, self._diagonalised = molecule, pairs, diagonalised
         self.rows = np.concatenate([np.repeat(a.states, len(b.states)) for a, b in pairs])
         self.columns = np.concatenate([np.tile(b.states, len(a.states)) for a, b in pairs])
         ends = np.cumsum([len(a.states) * len(b.states) for a, b in pairs]).tolist()
@@ -125,7 +126,10 @@ class Coherence:
         """Say whether to use the modes: yes once stepping would have cost, in all, as much as finding them."""
         self._stepped += nodes * (4e-5 * len(self.pairs) + 6e-8 * self.size)
         cheap = self.size <= LARGEST_DIAGONALISED and 120 * self.size**2 < limits.memory() / 4
-        return cheap and self._stepped > 1e-7 * self.size**2 * (1 + self.size / 3000) and self.modes is not None
+        room = 32 * sum(block.size**2 for block in self._diagonalised | {self}) < KEPT_BYTES
+        if cheap and room and self._stepped > 1e-7 * self.size**2 * (1 + self.size / 3000):
+            self._diagonalised.add(self)
+        return self in self._diagonalised and self.modes is not None
 
     def _unitaries_for(self, seconds: float) -> tuple[list[Array], list[Array]]:
         def propagator(sector: Sector, sign: int) -> Array:

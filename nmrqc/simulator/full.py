@@ -24,10 +24,11 @@ class FullEngine(Engine):
                 if high >= low:  # the opposite orders are the adjoints of these
                     self._pairs.setdefault(tuple(k - i for i, k in zip(low, high)), []).append((a, b))
         self._coherences: dict[tuple[int, ...], Coherence] = {}
+        self._diagonalised: set[Coherence] = set()
 
     def _coherence(self, order: tuple[int, ...]) -> Coherence:
         if order not in self._coherences:
-            self._coherences[order] = Coherence(self.molecule, self._pairs[order])
+            self._coherences[order] = Coherence(self.molecule, self._pairs[order], self._diagonalised)
         return self._coherences[order]
 
     def delay(self, state: State, event: Delay) -> State:

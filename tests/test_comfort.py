@@ -1,0 +1,72 @@
+import base64
+import io
+import json
+import os
+import sys
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pytest
+from matplotlib.image import imread
+
+import nmrqc
+from nmrqc import progress
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(Path(path).read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_examples_and_molecules_are_listed_and_copied_but_not_over_a_file(cli):
+    assert [row["name"] for row in json.loads(cli("examples", "--json")[1])["examples"]] == list(nmrqc.examples())
+    assert "crotonic7" in cli("molecules")[1] and "did you mean 'alanine'" in cli("molecules", "alanin")[2]
+    assert cli("examples", "bell")[0] == cli("molecules", "formate", "-o", "mine.nmrq")[0] == 0
+    assert nmrqc.molecule("mine.nmrq") == nmrqc.molecule("formate")
+    assert cli("simulate", "bell.nmrq", "--molecule", "mine.nmrq")[0] == 0
+    assert cli("examples", "bell")[0] == 2
+    assert cli("examples", "ghz", "--show")[1] == nmrqc.example("ghz").read_text() and len(os.listdir()) == 2
+
+
+def test_a_report_stands_alone_and_keeps_the_users_text_as_text(cli):
+    source = '# </pre><script>alert("x")</script> & µ\n' + nmrqc.example("bell").read_text()
+    Path("a&b $x^$.nmrq").write_text(source, encoding="utf-8")
+    assert cli("report", "a&b $x^$.nmrq")[0] == 0
+    page = Page("a&b $x^$.html")
+    assert source in page.text and "script" not in dict(page.tags)
+    pictures = [tag["src"] for _, tag in page.tags if {"src", "href"} & set(tag)]
+    assert len(pictures) == 2
+    assert all(
+        imread(io.BytesIO(base64.b64decode(text.removeprefix("data:image/png;base64,")))).std() for text in pictures
+    )
+    assert f"{nmrqc.verify('a&b $x^$.nmrq').expected_fidelity:.4f}" in page.text and nmrqc.__version__ in page.text
+    assert f"{nmrqc.simulate('a&b $x^$.nmrq').lines()[0].integral.real:.5f}" in page.text
+
+
+def test_a_report_of_a_schedule_says_why_it_has_no_budget(cli):
+    nmrqc.compile(nmrqc.example("cnot")).save("s.json")
+    assert cli("report", "s.json")[0] == 0 and "There is none" in Page("s.html").text
+
+
+def test_results_draw_themselves_in_a_notebook():
+    result = nmrqc.simulate(nmrqc.example("bell"))
+    for item in (result, result.schedule, result.spectrum()):
+        assert imread(io.BytesIO(item._repr_png_())).std() > 0.01
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_on_a_terminal_only(terminal, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", stream := io.StringIO())
+    monkeypatch.setattr(stream, "isatty", lambda: terminal)
+    monkeypatch.setattr(progress, "PATIENCE_S", -1)
+    monkeypatch.setenv("TERM", "xterm")
+    assert list(progress.track(range(3), "working", 3)) == [0, 1, 2]
+    assert ("working" in stream.getvalue()) == terminal
