@@ -161,6 +161,7 @@ def ghz_program(n):
 def ghz(n):
     import scipy.optimize  # noqa: F401
 
+    nmrqc.simulate(ghz_program(3))  # loads the modules and the grammar
     schedule, compiling = timed(lambda: nmrqc.compile(ghz_program(n)))
     before = megabytes()
     _, simulating = timed(lambda: nmrqc.simulate(schedule))

@@ -149,7 +149,7 @@ def check_format(found: Any, name: str, newest: int) -> None:
         raise NmrqcError(f'this is not an "{name}" file', f'it should have "format": "{name}"')
     if found.get("version") not in range(1, newest + 1):
         raise NmrqcError(
-            f"this release reads {name} up to version {newest}, not {found.get('version')}", "upgrade nmrqc"
+            f"this release reads {name} up to version {newest}, not {found.get('version')!r}", "upgrade nmrqc"
         )
 
 

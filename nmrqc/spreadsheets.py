@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from nmrqc.errors import Location, NmrqcError
 from nmrqc.files import PathLike, plain, read_text
 
+# A spreadsheet's error value, such as #N/A, is a cell and not a comment.
+_COMMENT = re.compile(r'\s*"?(sep=|#(?!N/A|[A-Z]+(/0)?[!?]|##+"?[,;\t]))')
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -35,7 +38,7 @@ def read_rows(path: PathLike) -> list[list[Cell]]:
     lines = [
         (number, line)
         for number, line in enumerate(plain(read_text(path)).split("\n"), 1)
-        if line.strip(' \t,;|"') and not re.match(r'\s*"?(#|sep=)', line)
+        if line.strip(' \t,;|"') and not _COMMENT.match(line)
     ]
     unquoted = [re.sub(r'"[^"]*"', "", line).rstrip() for _, line in lines]
     separator = next((mark for mark in "\t;|," if 2 * sum(mark in line for line in unquoted) > len(lines)), None)

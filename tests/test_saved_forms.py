@@ -149,3 +149,17 @@ def test_a_table_in_ppm_needs_saying_and_its_field(cli):
     assert "need the field" in cli("molecules", "t.csv", "--shifts", "ppm")[2]
     assert cli("molecules", "t.csv", "--shifts", "ppm", "--field", "400MHz")[0] == 0
     assert np.allclose(nmrqc.molecule("t.nmrq").offsets, [200, -200])
+
+
+def test_a_spreadsheets_error_value_is_no_comment(tmp_path):
+    with pytest.raises(nmrqc.NmrqcError, match="#DIV/0!"):
+        same(tmp_path, "b1.csv", b"factor, weight\n#DIV/0!, 1\n1.0, 3\n")
+
+
+def test_an_rf_table_follows_its_headings(tmp_path):
+    assert same(tmp_path, "b1.csv", b"Weight, factor\n1, 0.9\n3, 1.0\n")
+
+
+def test_an_empty_profile_is_not_taken_for_the_generic_one(tmp_path):
+    with pytest.raises(nmrqc.NmrqcError, match="empty"):
+        same(tmp_path, "a b.toml", b"")

@@ -56,9 +56,11 @@ def _grid(path: PathLike) -> tuple[dict[tuple[str, str], Cell], list[Cell], str]
     labels = [row[0] for row in body if not _PROPERTY.fullmatch(row[0].text)]
     columns = [cell.text for cell in header if len(header) > 1] or [cell.text for cell in labels]
     names = {cell.text for cell in labels}
+    folded = {name.lower(): name for name in names}
+    columns = [text if text in names else folded.get(text.lower(), text) for text in columns]
     columns = columns if columns and (columns[0] in names or _PROPERTY.fullmatch(columns[0])) else columns[1:]
     for cell in header[len(header) - len(columns) :] if len(header) > 1 else ():
-        if cell.text and cell.text not in names and not _PROPERTY.fullmatch(cell.text):
+        if cell.text and cell.text.lower() not in folded and not _PROPERTY.fullmatch(cell.text):
             raise unknown("column", cell.text, [*sorted(names), "T1", "T2", "T2*", "isotope"], cell.where)
     cells = {}
     for label, *row in body:

@@ -1,7 +1,7 @@
 """The `molecule` block, and the built-in molecules."""
 
 from dataclasses import replace
-from itertools import dropwhile, takewhile
+from itertools import takewhile
 from pathlib import Path
 
 from nmrqc import limits
@@ -66,7 +66,9 @@ class _Block:
             self.spreads[channel] = RfSpread(shape.lower(), self.scope.value(value, "number"))
             return
         rows = read_rows(self.scope.source.beside(text(value)))
-        rows = list(dropwhile(lambda row: not any(cell.numeric for cell in row), rows))
+        headings = list(takewhile(lambda row: not any(cell.numeric for cell in row), rows))
+        order = -1 if headings and len(headings[-1]) == 2 and "weight" in headings[-1][0].text.lower() else 1
+        rows = [row[::order] for row in rows[len(headings) :]]
         for row in rows:
             if len(row) != 2:
                 hint = "give a factor on the amplitude and its weight, with decimal points"

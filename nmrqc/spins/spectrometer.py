@@ -146,6 +146,8 @@ def load(name: "PathLike | Spectrometer") -> Spectrometer:
         path = built_in()[choose("spectrometer", {"spinq": "gemini"}.get(str(name), str(name).lower()), built_in())]
     profile, generic = _Profile(path), _Profile(built_in()["generic"]).table
     with located(profile.at("format")):
+        if not profile.table:
+            raise NmrqcError("the profile is empty", "give your calibrations, or use --spectrometer generic")
         check_format({"format": FORMAT, "version": VERSION} | profile.table, FORMAT, VERSION)
     given = {key: value for key, value in profile.table.items() if key not in ("format", "version", "name")}
     tables, channels = given.pop("channel", generic["channel"]), {}
