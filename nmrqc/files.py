@@ -8,6 +8,8 @@ import shutil
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from difflib import get_close_matches
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -44,13 +46,25 @@ def shipped(folder: str) -> Path:
     return inside if inside.is_dir() else package.parent / folder
 
 
+def _nearest_file(path: Path) -> str:
+    beside = [item.name for item in islice(path.parent.glob("*"), 1000) if item.is_file()]
+    near = [name for name in beside if Path(name).stem == path.name] or get_close_matches(
+        path.name[:100], beside, 1, 0.8
+    )
+    if near:
+        return f"did you mean '{near[0]}'?"
+    if any(item.stem == path.stem for item in shipped("sequences").iterdir()):
+        return f"'nmrqc examples {path.stem}' copies the example of that name"
+    return "check the name and the folder"
+
+
 def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
     """Read a regular file of bounded size."""
     where = Location(str(path))
     try:
         if not Path(path).is_file():
             problem = "this is not a file" if Path(path).exists() else "there is no such file"
-            raise NmrqcError(problem, "check the name and the folder", where)
+            raise NmrqcError(problem, _nearest_file(Path(path)), where)
         if os.path.getsize(path) > limit:
             raise NmrqcError(f"the file is larger than the limit of {limit // 2**20} MiB", "check the name", where)
         return Path(path).read_bytes()

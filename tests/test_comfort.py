@@ -70,3 +70,27 @@ def test_progress_shows_on_a_terminal_only(terminal, monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     assert list(progress.track(range(3), "working", 3)) == [0, 1, 2]
     assert ("working" in stream.getvalue()) == terminal
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [
+        ("CNOT(H, C)", "write CNOT a, b"),
+        ("cx H C", "with commas between"),
+        ("delay 1 ms", "write delay(time)"),
+        ("delay(1/2J(H,C))", "2 * J(H, C)"),
+        ("hadamard H", "'h'"),
+        ("measure H", "acquire"),
+        ("// note", "#"),
+    ],
+)
+def test_a_newcomers_guess_gets_the_right_form(line, hint):
+    with pytest.raises(nmrqc.NmrqcError) as caught:
+        nmrqc.parse(f"use chloroform\n{line}")
+    assert hint in caught.value.hint
+
+
+def test_a_missing_file_and_a_missing_signal_are_explained(cli):
+    Path("mine.nmrq").write_text("use chloroform; x H")
+    assert "'mine.nmrq'" in cli("simulate", "mine")[2] and "nmrqc examples bell" in cli("simulate", "bell.nmrq")[2]
+    assert "almost no signal" in cli("simulate", "mine.nmrq")[2]

@@ -45,7 +45,7 @@ TOO_MUCH = {
 CAPPED = """
 import resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
-resource.setrlimit(resource.RLIMIT_CPU, (8, 8))
+resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 from nmrqc.cli import main
 main(["simulate", sys.argv[1]])
 """

@@ -163,3 +163,20 @@ def test_an_rf_table_follows_its_headings(tmp_path):
 def test_an_empty_profile_is_not_taken_for_the_generic_one(tmp_path):
     with pytest.raises(nmrqc.NmrqcError, match="empty"):
         same(tmp_path, "a b.toml", b"")
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ("13C at 125 MHz\nppm,Ca,H\nCa,51,\nH,140,3", "need the field"),
+        ("125 MHz\nppm,Ca,Cb\nCa,51,\nCb,35,17", "need the field"),
+        ("400 MHz\n,H1,H2\nH1,7.5 ppm,\nH2,8,6.5", "Hz or in ppm"),
+    ],
+)
+def test_a_tables_field_and_units_are_not_guessed(table, words, tmp_path):
+    with pytest.raises(nmrqc.NmrqcError, match=words):
+        same(tmp_path, "a b.csv", table.encode())
+
+
+def test_a_title_may_hold_numbers(tmp_path):
+    assert same(tmp_path, "a b.csv", f"Table 2, 2019, 500 MHz\n{TABLE}".encode())

@@ -156,7 +156,10 @@ def tomography(
     Example: nmrqc tomography gate.nmrq --process --plot chi.png
     """
     if state == process:
-        raise NmrqcError("tomography needs one of --state and --process", "add one")
+        raise NmrqcError(
+            "tomography needs one of --state and --process",
+            "--state gives the final density matrix, and --process what the gates do",
+        )
     outputs = Outputs(force, (plot, picture_kind))
     ancillas = {name: {"0": 0, "1": 1}.get(value.strip(), -1) for name, value in given.items()}
     if state:

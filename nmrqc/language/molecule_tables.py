@@ -7,7 +7,7 @@ from pathlib import Path
 from nmrqc import limits
 from nmrqc.errors import Location, NmrqcError, located, unknown
 from nmrqc.files import PathLike
-from nmrqc.spins.isotopes import isotope
+from nmrqc.spins.isotopes import is_isotope, isotope
 from nmrqc.spins.molecule import Spin, require_number
 from nmrqc.spreadsheets import Cell, read_rows
 
@@ -39,12 +39,29 @@ def _value(cell: Cell, default: str, allowed: str) -> tuple[float, str]:
     return value, unit
 
 
-def _grid(path: PathLike) -> tuple[dict[tuple[str, str], Cell], list[Cell], str]:
-    """Return the cells by their row's and column's labels, the spins' labels, and the words above the numbers."""
+def _holds_values(row: list[Cell]) -> bool:
+    """Tell a row of the table from a title, which may have a number in it too."""
+    cells = [cell for cell in row if cell.text.lower() not in _BLANK]
+    numbers = [_split(cell)[0].numeric for cell in cells]
+    return any(numbers) and all(number or is_isotope(cell.text) for number, cell in zip(numbers[1:], cells[1:]))
+
+
+def _titled_field(titles: list[str], spins: list[Spin]) -> float | None:
+    """Return a title's frequency, if it can only be that of 1H."""
+    for title in titles:
+        if len(found := re.findall(r"(?<![\d.,])(\d{1,4}(?:\.\d+)?)\s*MHz", title)) == 1:
+            named = {isotope(word) for word in re.findall(r"\b\d+[A-Z][a-z]?\b", title) if is_isotope(word)}
+            if named == {"1H"} or not named and any(spin.isotope == "1H" for spin in spins):
+                return float(found[0]) * 1e6
+    return None
+
+
+def _grid(path: PathLike) -> tuple[dict[tuple[str, str], Cell], list[Cell], list[str]]:
+    """Return the cells by their row's and column's labels, the spins' labels, and the lines above the numbers."""
     rows = read_rows(path)
-    first = next((k for k, row in enumerate(rows) if any(_split(cell)[0].numeric for cell in row)), None)
+    first = next((k for k, row in enumerate(rows) if _holds_values(row)), None)
     if first is None:
-        raise NmrqcError("the table has no numbers", _SHAPE, Location(str(path)))
+        raise NmrqcError("the table has no row of numbers", _SHAPE, Location(str(path)))
     above, body = rows[:first], [row for k, row in enumerate(rows[first:]) if len(row) > 1 or not k]
     limits.at_most(len(body), limits.SPINS, "rows")
     margin = min(next(k for k, cell in enumerate(row) if cell.text) for row in body)
@@ -72,7 +89,7 @@ def _grid(path: PathLike) -> tuple[dict[tuple[str, str], Cell], list[Cell], str]
                 if not column or (label.text, column) in cells:
                     raise NmrqcError("this cell has no label of its own", "name each row and column once", cell.where)
                 cells[label.text, column] = cell
-    return cells, labels, " ".join(cell.text for row in above for cell in row)
+    return cells, labels, [" ".join(cell.text for cell in row) for row in above]
 
 
 def _spin(label: Cell, cells: dict[tuple[str, str], Cell]) -> Spin:
@@ -95,7 +112,7 @@ def _spin(label: Cell, cells: dict[tuple[str, str], Cell]) -> Spin:
 
 def table_text(path: PathLike, field_hz: float | None = None, shifts: str | None = None) -> str:
     """Return a table as a `molecule` block. `shifts` is hz or ppm, for a table that does not say."""
-    cells, labels, words = _grid(path)
+    cells, labels, titles = _grid(path)
     names, where = [label.text for label in labels], Location(str(path))
     for label in labels:
         if (label.text, label.text) not in cells:
@@ -103,17 +120,17 @@ def table_text(path: PathLike, field_hz: float | None = None, shifts: str | None
     spins, diagonal = [_spin(label, cells) for label in labels], [cells[name, name] for name in names]
     if len({spin.name for spin in spins}) < len(spins) or not spins:
         raise NmrqcError("the table must name each spin once", _SHAPE, where)
-    stated = re.findall(r"\b(ppm|khz|hz)\b", words.lower())
+    stated = re.findall(r"\b(ppm|khz|hz)\b", " ".join(titles).lower())
     unit = shifts or next((word for word in ("ppm", "khz", "hz") if word in stated), "")
     values = [_value(cell, unit or "hz", "hz khz ppm") for cell in diagonal]
-    if not unit and not any(_split(cell)[1] for cell in diagonal) and 0 < max(abs(v) for v, _ in values) < 300:
+    bare = [abs(value) for (value, _), cell in zip(values, diagonal) if not _split(cell)[1]]
+    if not unit and any(bare) and (max(bare) < 300 or any(kind == "ppm" for _, kind in values)):
         hint = "write Hz or ppm in the corner cell, or give 'nmrqc molecules' --shifts"
         raise NmrqcError("the diagonal could be in Hz or in ppm", hint, diagonal[0].where)
-    if not field_hz and (titled := re.search(r"(?<![\d.,])(\d{1,4}(?:\.\d+)?)\s*MHz", words)):
-        field_hz = float(titled[1]) * 1e6
+    field_hz = field_hz or _titled_field(titles, spins)
     if not field_hz and any(kind == "ppm" for _, kind in values):
-        hint = "put the 1H frequency, such as 500 MHz, in a title row, or give 'nmrqc molecules' --field"
-        raise NmrqcError("shifts in ppm need the field", hint, where)
+        hint = "add a title row such as '1H 500 MHz', or give 'nmrqc molecules' --field"
+        raise NmrqcError("shifts in ppm need the field, as the frequency of 1H", hint, where)
     lines = [f"field {field_hz / 1e6:.12g} MHz"] if field_hz else []
     for spin, (value, kind) in zip(spins, values):
         times = (("T1", spin.t1_s), ("T2", spin.t2_s), ("T2*", spin.t2star_s))

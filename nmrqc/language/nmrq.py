@@ -13,10 +13,11 @@ from nmrqc.errors import Location, NmrqcError, choose, unknown
 from nmrqc.files import PathLike, read_text
 from nmrqc.language import code_operations, molecules
 from nmrqc.language.expressions import Scope
+from nmrqc.language.hints import with_advice
 from nmrqc.language.molecule_tables import is_table, table_text
 from nmrqc.language.operations import OPERATIONS, lookup
 from nmrqc.language.signatures import Argument, Call, bind
-from nmrqc.language.source import Node, Source, with_comma_hint
+from nmrqc.language.source import Node, Source
 from nmrqc.language.units import NONE, Quantity
 from nmrqc.program.gates import ALIASES
 from nmrqc.program.program import PREPARATIONS, Case, Operation, Preparation, Program, Relaxation, Run
@@ -243,7 +244,10 @@ class _Pass:
         limits.at_most(count, limits.OPERATIONS, "repetitions")
         for k in range(count):
             counted = ChainMap({str(counter): Quantity(k)}, dict(context.variables)) if counter else context.variables
+            before = self.shared.work
             self.block(body, replace(context, variables=counted))
+            if not counter and not k:  # every turn costs at least as much as the first
+                limits.at_most(count * (self.shared.work - before), limits.OPERATIONS, "operations in this loop")
 
     def noiseless(self, node: Node, context: _Context) -> None:
         arguments, body = node.children
@@ -327,7 +331,6 @@ class _Pass:
 def read(source: Source, molecule: Molecule | None = None, settings: Mapping[str, Setting] | None = None) -> Program:
     """Make the Program of a .nmrq text. A molecule given here replaces the file's."""
     shared = _Shared(settings or {}, molecule)
-    tree = source.parse("nmrq")
 
     def run(point: Sequence[int], step: int) -> _Pass:
         done = _Pass(shared, point, step)
@@ -335,6 +338,7 @@ def read(source: Source, molecule: Molecule | None = None, settings: Mapping[str
         return done
 
     try:
+        tree = source.parse("nmrq")
         first = run((), 0)
         for name in shared.settings:
             if name not in first.variables:
@@ -353,7 +357,7 @@ def read(source: Source, molecule: Molecule | None = None, settings: Mapping[str
         return Program(first.molecule_so_far(), tuple(cases), first.preparation or Preparation(), units, about)
     except NmrqcError as error:
         error.where = error.where or source.location(1, 1)
-        raise with_comma_hint(error) from None
+        raise with_advice(error) from None
 
 
 def _source(path: Path) -> Source:
@@ -373,4 +377,4 @@ def read_molecule(name: PathLike) -> Molecule:
         return reader.molecule_so_far()
     except NmrqcError as error:
         error.where = error.where or source.location(1, 1)
-        raise with_comma_hint(error) from None
+        raise with_advice(error) from None
