@@ -35,7 +35,8 @@ _TYPESET = str.maketrans(
     | {"\u03bc": "\u00b5"}
     | dict(zip("₀₁₂₃₄₅₆₇₈₉", "0123456789"))
 )
-_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_TIMES_TEN = re.compile(r"(?<=[0-9]) ?\* ?10(⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)")
 _MASS_NUMBER = re.compile(r"(?<![\w.)])[⁰¹²³⁴⁵⁶⁷⁸⁹]+(?=[A-Z])")
 
 
@@ -91,7 +92,10 @@ def plain(text: str) -> str:
     """Replace what a typesetter or word processor puts in: minus signs, spaces, quotes, raised mass numbers."""
     if text.isascii() and not any(c in text for c in "\f\v\x1a"):
         return text
-    return _MASS_NUMBER.sub(lambda match: match[0].translate(_RAISED), text.translate(_TYPESET))
+    text = _TIMES_TEN.sub(
+        lambda match: f"e{match[1].translate(_RAISED)}".ljust(len(match[0])), text.translate(_TYPESET)
+    )
+    return _MASS_NUMBER.sub(lambda match: match[0].translate(_RAISED), text)
 
 
 def check_free(path: PathLike, overwrite: bool) -> None:

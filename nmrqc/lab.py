@@ -36,7 +36,8 @@ To run:
 {steps}
 
 experiments.json says which sweep point each experiment belongs to, and with what weight it is added. Put a copy in the
-folder that holds the numbered datasets, and nmrqc adds them up. schedule.json is what these files should play.
+folder that holds the numbered datasets, and 'nmrqc process FOLDER' adds them up.
+schedule.json is what these files should play.
 """
 _CALIBRATION = """Three experiments that show which way phases run on the {isotope} channel. Run them as the main README says.
 
@@ -102,7 +103,8 @@ def export(
     choose("vendor", to, folders.VENDORS)
     workers = api.gather_options(Workers, options, others=True)
     physical: dict[str, Any] = {"pulses": "shaped"} | {name: options.pop(name) for name in _PHYSICAL if name in options}
-    profile = physical["spectrometer"] = spectrometer.load(physical.get("spectrometer", "generic"))
+    default = "gemini" if to == "spinq" and not api.is_schedule(source) else "generic"
+    profile = physical["spectrometer"] = spectrometer.load(physical.get("spectrometer", default))
     if physical["pulses"] == "ideal":
         raise NmrqcError("a spectrometer cannot play ideal pulses", "use --pulses hard or shaped")
     if api.is_schedule(source):
@@ -171,6 +173,9 @@ def write_dataset(
             raise NmrqcError("a JCAMP-DX file holds one FID", "write a Bruker folder, or pin the sweep with --set")
         return write(path, dataset_writer.jcamp(fids[0]), overwrite)
     files = dataset_writer.bruker_series(fids) if len(fids) > 1 or manifest else dataset_writer.bruker(fids[0])
+    if not manifest and len(fids) > 1:
+        entries = tuple((k, 1.0) for k in range(len(fids)))
+        manifest = folders.Manifest("bruker", {}, entries, tuple(fid.values for fid in fids)).to_json()
     write_folder(path, files | ({folders.MANIFEST: manifest} if manifest else {}), overwrite)
 
 

@@ -1,6 +1,7 @@
 import base64
 import io
 import json
+import math
 import os
 import sys
 from html.parser import HTMLParser
@@ -93,4 +94,25 @@ def test_a_newcomers_guess_gets_the_right_form(line, hint):
 def test_a_missing_file_and_a_missing_signal_are_explained(cli):
     Path("mine.nmrq").write_text("use chloroform; x H")
     assert "'mine.nmrq'" in cli("simulate", "mine")[2] and "nmrqc examples bell" in cli("simulate", "bell.nmrq")[2]
-    assert "almost no signal" in cli("simulate", "mine.nmrq")[2]
+    assert "almost no 1H signal" in cli("simulate", "mine.nmrq")[2]
+
+
+def test_a_students_own_series_gives_t1_and_a_rabi_curve(cli):
+    assert cli("simulate", nmrqc.example("inversion_recovery"), "--dataset", "ir")[0] == 0
+    assert nmrqc.fit("formate", recovery=["ir"])[0].spins[0].t1_s == pytest.approx(9, rel=0.02)
+    cli("simulate", nmrqc.example("rabi"), "--dataset", "rabi")
+    series = json.loads(cli("process", "rabi", "--json")[1])["series"]
+    assert [row["height"] for row in series] == pytest.approx([math.sin(row["a"]) for row in series], abs=1e-4)
+
+
+def test_a_gemini_export_uses_its_profile_and_its_datasets_add_up(cli):
+    assert "gemini profile" in cli("export", nmrqc.example("gemini_bell"), "--to", "spinq", "-o", "g")[2]
+    cli("simulate", "g", "--dataset", "data")
+    (found,), wanted = nmrqc.read_dataset("data").fids, nmrqc.simulate("g/schedule.json").fid
+    assert abs(found.signal - wanted.signal).max() < 1e-3 and len(nmrqc.process("data").peaks) == 2
+
+
+def test_hard_pulses_are_drawn_with_their_angles_and_an_export_warns_of_folding(cli):
+    Path("a.nmrq").write_text("use dimethylphosphite; pulse(45 deg, y) H; acquire(64, 500 Hz) 1H")
+    assert "[45 y]" in cli("draw", "a.nmrq", "--pulses", "hard")[1]
+    assert "will fold" in cli("export", "a.nmrq", "--to", "spinq", "-o", "g")[2]

@@ -77,7 +77,7 @@ def test_a_molecule_given_from_outside_replaces_the_files():
         ("cx H", 1, "takes 2 spins, and got 1"),
         ("cx H, H", 1, "same qubit twice"),
         ("h Q", 3, "unknown spin"),
-        ("cx H C", 6, "','"),
+        ("cx H C", 6, "commas between"),
         ("rx H", 1, "needs its theta"),
         ("pulse(1, x) 15N", 13, "has no 15N"),
         ("acquire(pints = 3)", 9, "'points'"),

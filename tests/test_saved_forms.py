@@ -79,7 +79,15 @@ def test_each_format_as_it_is_saved(name, form, tmp_path):
 PASTED = {
     "a b.nmrq": [
         *(("us", "\u00b5s"), ("us", "\u03bcs"), (" deg", "°"), (" deg", "\u00ba"), ("pi /", "π /"), ("-", "\u2212")),
-        *(("-", "\u2013"), (" ", "\u00a0"), (" Hz", "\u202fHz"), ("13C", "C13"), ("13C", "¹³C"), ("1H", "¹H")),
+        *(
+            ("10 us", "1 × 10⁻⁵ s"),
+            ("-", "\u2013"),
+            (" ", "\u00a0"),
+            (" Hz", "\u202fHz"),
+            ("13C", "C13"),
+            ("13C", "¹³C"),
+            ("1H", "¹H"),
+        ),
         *(("cx", "CNOT"), ("cx", "Cnot"), (" Hz", " hz"), (" Hz", " HZ"), ("kHz", "KHZ"), ("MHz", "MHZ"), ("T2", "T₂")),
     ],
     "a b.qasm": [("pi", "π"), ("-", "\u2212"), (" ", "\u00a0"), ('"qelib1.inc"', "\u201cqelib1.inc\u201d")],

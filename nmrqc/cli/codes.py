@@ -252,7 +252,7 @@ def design(
     print(f"best now: {result.best.name if result.best else 'the bare spin'}")
     if first and first.pays:
         print(f"coding starts to pay at {duration(first.pays[0])}, with {first.name}")
+    elif result.candidates:
+        print(f"coding never pays, up to {duration(result.times[-1])}")
     else:
-        print(
-            f"coding never pays, up to {duration(result.times[-1])}" + ": no candidate fits" * (not result.candidates)
-        )
+        print("coding never pays here, as no candidate was tried: each needs three or more coupled spins")

@@ -11,6 +11,7 @@ from click import option
 
 from nmrqc import api, lab
 from nmrqc.analysis import tables
+from nmrqc.analysis.lines import folding
 from nmrqc.cli import options as shared
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table, warn_of_shapes
 from nmrqc.errors import NmrqcError
@@ -28,7 +29,14 @@ def run_export(source: Any, folder: Path, to: str | None, options: dict[str, Any
     result = lab.export(source, folder, to=to, overwrite=force, **options)
     warn_of_shapes(result.schedule)
     if not result.calibrated:
-        note("warning: the profile's widths and powers are placeholders; give your own with --spectrometer")
+        name = result.schedule.about.get("spectrometer", "generic")
+        note(f"warning: the {name} profile's widths and powers are placeholders; give your own with --spectrometer")
+    molecule = result.schedule.molecule
+    for acquire in dict.fromkeys(scan.acquire for scan in result.schedule.all_scans() if scan.acquire):
+        isotope, _, width = acquire.settled(molecule)
+        if len(molecule) <= 12 and (warning := folding(molecule.decoupled(acquire.decouple), isotope, False, width)):
+            note(f"warning: {warning}")
+            break
     if as_json:
         summary = {"folder": str(folder), "experiments": result.experiments, "read_back_error": result.error}
         return print_json("export_summary", summary, result.schedule.about)
@@ -82,6 +90,16 @@ def _picture(result: lab.Processed, overlay: Path | None, options: dict[str, Any
     return figure
 
 
+def _series(result: lab.Processed) -> list[dict[str, float]]:
+    """Follow the tallest peak through the rows, on one scale."""
+    hz, delays = max(result.peaks, key=lambda peak: abs(peak.height)).hz, result.dataset.delays_s
+    heights = [spectrum.intensity[np.argmin(np.abs(spectrum.hz - hz))].real for spectrum in result.spectra]
+    return [
+        {"row": k + 1, **({"delay": delays[k]} if delays else fid.values), "height": height / abs(heights[result.row])}
+        for k, (fid, height) in enumerate(zip(result.dataset.fids, heights))
+    ]
+
+
 @click.command()
 @click.argument("dataset", type=shared.PATH)
 @shared.processing
@@ -119,14 +137,17 @@ def process(
         (spectrum, lambda path: tables.encode([result.spectrum], path, about)),
     )
     peaks = [asdict(peak) | ({"t1_s": result.t1_s[k]} if result.t1_s else {}) for k, peak in enumerate(result.peaks)]
+    series = _series(result) if len(result.spectra) > 1 and peaks else []
     if as_json:
-        return print_json(
-            "peaks", {"isotope": fid.isotope, "rows": len(result.spectra), "row": result.row, "peaks": peaks}, about
-        )
+        summary = {"isotope": fid.isotope, "rows": len(result.spectra), "row": result.row}
+        return print_json("peaks", summary | {"peaks": peaks, "series": series}, about)
     rows = f", row {result.row + 1} of {len(result.spectra)}" * (len(result.spectra) > 1)
     phases = ", ".join(fixed(result.processing.get(key, 0.0), 1) for key in ("phase0_deg", "phase1_deg"))
     print(f"{fid.isotope} at {fid.larmor_hz / 1e6:.3f} MHz, {len(fid.signal)} points{rows}; phases {phases} deg")
     print_table(("ppm", "Hz", "height", *["T1 (s)"] * bool(result.t1_s)), (map(fixed, peak.values()) for peak in peaks))
+    if series:
+        print("the tallest peak through the series, with any swept values in SI units and radians:")
+        print_table(list(series[0]), ((f"{value:.6g}" for value in row.values()) for row in series))
 
 
 @click.command()

@@ -142,10 +142,6 @@ def simulate(
             print_table(*table)
     if found:
         print_table(*summaries.line_table(result, found, all_lines))
-        if max(abs(item.signal).max() for item in result.fids) < 2e-3:
-            note(
-                "there is almost no signal: only transverse spins give any, so try ending with pulse(90 deg, x) on one"
-            )
 
 
 @click.command()

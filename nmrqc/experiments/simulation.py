@@ -97,9 +97,9 @@ def as_fid(schedule: Schedule, point: Point, signal: Array) -> Fid:
 def _warnings(schedule: Schedule, fids: Sequence[Fid], full: bool, error: float) -> tuple[str, ...]:
     channels = dict.fromkeys((fid.isotope, fid.width_hz, fid.decoupled) for fid in fids)
     found = [folding(schedule.molecule.decoupled(gone), isotope, full, width) for isotope, width, gone in channels]
-    if max(np.abs(fid.signal).max() for fid in fids) < 1e-9:
+    if max(np.abs(fid.signal).max() for fid in fids) < 2e-3:
         found.append(
-            f"there is no {fids[0].isotope} signal; populations show only after a pulse such as pulse(90 deg, x)"
+            f"there is almost no {fids[0].isotope} signal; populations show only after a pulse such as pulse(90 deg, x)"
         )
     if error > 1e-5:
         found.append(

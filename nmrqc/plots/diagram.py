@@ -67,7 +67,15 @@ def _axis(phase_deg: float) -> str:
     return {0.0: "x", 90.0: "y", 180.0: "-x", 270.0: "-y"}.get(phase, f"{phase:.4g}")
 
 
-def _word(event: Event) -> str:
+def _rectangle(event: Rf, isotope: str) -> Pulse | None:
+    """Return the angle and phase of RF that is one rectangular pulse on this channel."""
+    wave = next(wave for wave in event.channels if wave.isotope == isotope)
+    steps = [step for step in zip(wave.amplitude_hz, wave.phase_deg) if step[0]]
+    return Pulse((0,), 360 * steps[0][0] * event.step_s * len(steps), steps[0][1]) if len(set(steps)) == 1 else None
+
+
+def _word(event: Event, isotope: str) -> str:
+    event = isinstance(event, Rf) and _rectangle(event, isotope) or event
     if isinstance(event, Pulse):
         axis = _axis(event.phase_deg)
         return f"[{event.angle_deg:.4g}{' ' if axis[-1] in 'xy' else '@'}{axis}]"
@@ -80,7 +88,9 @@ def text(schedule: Schedule, point: int = 0, scan: int = 0, width: int = 100) ->
     margin = [f"{name:<{max(map(len, molecule.names))}} " for name in (*molecule.names, "")]
     pages = [list(margin)]
     for column in _columns(molecule, pick(schedule, point, scan)):
-        words = {k: _word(e) for k, e in column.marks.items()} | {k: f"(z {a:.4g})" for k, a in column.owed.items()}
+        words = {k: _word(e, molecule.spins[k].isotope) for k, e in column.marks.items()} | {
+            k: f"(z {a:.4g})" for k, a in column.owed.items()
+        }
         size = max(map(len, (*words.values(), column.caption))) + 2
         if len(pages[-1][0]) + size > width and pages[-1] != margin:
             pages.append(list(margin))
@@ -102,7 +112,8 @@ def _draw_mark(axes: Any, event: Event, isotope: str, x: float, y: float, size: 
         heights = np.abs(next(wave.amplitude_hz for wave in event.channels if wave.isotope == isotope))
         edges = x + np.linspace(-0.42, 0.42, len(heights) + 1) * size
         axes.stairs(y + 0.7 * heights / heights.max(), edges, baseline=y, fill=True, color=BLUE, linewidth=0)
-        axes.text(x, y + 0.75, f"{heights.max() / 1e3:.3g} kHz", ha="center", va="bottom", fontsize=6.5)
+        label = _word(event, isotope)[1:-1] if _rectangle(event, isotope) else f"{heights.max() / 1e3:.3g} kHz"
+        axes.text(x, y + 0.75, label, ha="center", va="bottom", fontsize=6.5)
     elif isinstance(event, Acquire):
         t = np.linspace(0, 1, 200)
         axes.plot(x + (t - 0.5) * 0.9 * size, y + 0.5 * np.exp(-3 * t) * np.cos(38 * t), color=BLUE, linewidth=0.9)

@@ -150,7 +150,7 @@ def _jcamp(path: Path, glue: Any) -> Dataset:
 
 
 def read_dataset(path: PathLike, *, mirror: bool = False) -> Dataset:
-    """Read a Bruker or Varian folder, or a JCAMP-DX file. `mirror` reverses the frequency axis."""
+    """Read a Bruker or Varian folder, a JCAMP-DX file, or an export's datasets. `mirror` reverses the frequency axis."""
     import nmrglue
 
     place = Path(path)
@@ -158,13 +158,15 @@ def read_dataset(path: PathLike, *, mirror: bool = False) -> Dataset:
     with located(Location(str(path))), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            if place.is_dir() and not any((place / name).is_file() for name in ("acqus", "procpar")):
-                raise NmrqcError(
-                    "this folder has neither acqus nor procpar", "give one experiment's folder, such as name/1"
-                )
-            found = (_jcamp if not place.is_dir() else _bruker if (place / "acqus").is_file() else _varian)(
-                place, nmrglue
-            )
+            if not place.is_dir():
+                found = _jcamp(place, nmrglue)
+            elif (place / "acqus").is_file() or (place / "procpar").is_file():
+                found = (_bruker if (place / "acqus").is_file() else _varian)(place, nmrglue)
+            elif (place / MANIFEST).is_file():
+                found = _experiments(place)
+            else:
+                hint = f"give one experiment's folder, such as name/1; or copy an export's {MANIFEST} in"
+                raise NmrqcError("this folder has neither acqus nor procpar", hint)
         except NmrqcError:
             raise
         except Exception as error:  # nmrglue reports damaged files in many ways
@@ -175,11 +177,14 @@ def read_dataset(path: PathLike, *, mirror: bool = False) -> Dataset:
 
 def read_experiments(folder: PathLike) -> list[Fid]:
     """Read the numbered datasets of an export, and add them into one FID for each point, as its manifest says."""
-    folder = Path(folder)
+    return list(_experiments(Path(folder)).fids)
+
+
+def _experiments(folder: Path) -> Dataset:
     manifest = next((path for path in (folder / MANIFEST, folder / ".." / MANIFEST) if os.path.isfile(path)), None)
     if manifest is None:
         raise NmrqcError(f"there is no {MANIFEST} here", "copy it in from the export's folder", Location(str(folder)))
-    listed, fids = read_manifest(manifest), []
+    listed, parts = read_manifest(manifest), []
     for number in range(1, len(listed.entries) + 1):
         names = (folder / f"{number}{ending}" for ending in ("", ".fid", ".jdx", ".dx"))
         if (path := next((name for name in names if name.exists()), None)) is None:
@@ -188,5 +193,5 @@ def read_experiments(folder: PathLike) -> list[Fid]:
                 f"expected {number}/, {number}.fid/ or {number}.jdx",
                 Location(str(folder)),
             )
-        fids.append(read_dataset(path).fids[0])
-    return listed.combine(fids)
+        parts.append(read_dataset(path))
+    return Dataset(tuple(listed.combine([part.fids[0] for part in parts])), (), all(part.phased for part in parts))
