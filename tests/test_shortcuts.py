@@ -1,6 +1,7 @@
 """Each fast path against a slower one that shares nothing with it."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import oracle
@@ -9,7 +10,8 @@ from oracle import chain, refusal, simulated
 from test_simulator import assert_engines_agree, random_program
 
 import nmrqc
-from nmrqc.simulator import coherences, weak
+from nmrqc.schedule.events import Rf, Wave
+from nmrqc.simulator import coherences, rf, weak
 from nmrqc.simulator.reference import collapse_operators
 from nmrqc.sums import oscillations
 
@@ -22,8 +24,49 @@ def relaxing(name):
 @pytest.mark.parametrize("diagonalise", [True, False])
 @pytest.mark.parametrize("seed", range(3))
 def test_modes_and_stepping_both_match_qutip(monkeypatch, diagonalise, seed):
-    monkeypatch.setattr(coherences.Coherence, "_diagonalise", lambda self, nodes: diagonalise)
+    if not diagonalise:
+        monkeypatch.setattr(coherences, "LARGEST_DIAGONALISED", 0)
     assert_engines_agree(random_program(seed, 4), "full")
+
+
+def crowded(n):
+    """Protons whose couplings are not small beside their separations."""
+    random = np.random.default_rng(n)
+    spins = tuple(
+        nmrqc.Spin(f"H{k}", "1H", v, 1 + k / 2, 0.3 + k / 5) for k, v in enumerate(random.uniform(-200, 200, n))
+    )
+    couplings = tuple((a.name, b.name, random.uniform(1, 12)) for a, b in combinations(spins, 2))
+    return nmrqc.Molecule("crowded", spins, couplings)
+
+
+@pytest.mark.parametrize("molecule", [relaxing("crotonic7"), crowded(5)], ids=["crotonic7", "crowded"])
+def test_stepping_a_large_molecule_matches_its_modes(monkeypatch, molecule):
+    text = f"pulse(50 deg, x) {', '.join(molecule.isotopes)}; delay(3 ms); pulse(70 deg, y) 1H; acquire(1000, 4 kHz) 1H"
+    monkeypatch.setattr(coherences.Coherence, "_diagonalise", lambda self, nodes: False)
+    stepped = simulated(text, molecule, coupling="full").fid.signal
+
+    def always(self, nodes):
+        self._stepped = np.inf
+        self.modes = self.modes or self._find_modes()
+        return True
+
+    monkeypatch.setattr(coherences.Coherence, "_diagonalise", always)
+    exact = simulated(text, molecule, coupling="full").fid.signal
+    assert 0 < np.abs(stepped - exact).max() < 3e-6 * np.abs(exact).max()
+
+
+@pytest.mark.parametrize("coupling", ["weak", "full"])
+@pytest.mark.parametrize("steps", [1, 7])
+def test_rf_in_blocks_with_relaxation_between_stretches_matches_qutip(monkeypatch, coupling, steps):
+    monkeypatch.setattr(rf, "_SMALLEST_SPLIT", 0)
+    molecule = relaxing("crotonic7").subsystem([0, 1, 4, 5])
+    schedule = oracle.compiled("pulse(50 deg, x) 1H, 13C; acquire(4)", molecule)
+    (scan,), random = schedule.scans, np.random.default_rng(steps)
+    waves = [Wave(name, *(tuple(random.uniform(-top, top, steps)) for top in (3e3, 180))) for name in molecule.isotopes]
+    events = (*scan.events, *(Rf(1e-4, tuple(chosen)) for chosen in (waves[:1], waves[1:], waves, waves[:1])))
+    schedule = replace(schedule, points=(replace(schedule.points[0], scans=(replace(scan, events=events),)),))
+    ours, theirs = (nmrqc.simulate(schedule, coupling=coupling, engine=e).deviation() for e in ("auto", "qutip"))
+    assert (ours - theirs).norm("fro") < 1e-6 * theirs.norm("fro")
 
 
 def test_clustered_modes_match_the_exact_exponential():

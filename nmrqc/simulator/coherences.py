@@ -4,7 +4,9 @@ Neither H nor relaxation changes any isotope's coherence order, so each order is
 enough it is diagonalised, which serves any length of time at once. Otherwise it is stepped through time.
 """
 
-from functools import cached_property, lru_cache
+import math
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,8 @@ import numpy as np
 from nmrqc import limits
 from nmrqc.linalg import Array
 from nmrqc.progress import track
-from nmrqc.simulator.stepping import splitting
+from nmrqc.simulator.stepping import Rule, Stepping
 from nmrqc.spins.hamiltonian import Sector
-from nmrqc.spins.molecule import Molecule
 from nmrqc.sums import oscillations
 
 LARGEST_DIAGONALISED = 6500
@@ -35,15 +36,16 @@ def _groups(linked: Array) -> list[Array]:
 class Coherence:
     """The elements between some pairs of sectors, as one vector: each pair's block in turn, by rows."""
 
-    def __init__(self, molecule: Molecule, pairs: list[tuple[Sector, Sector]], diagonalised: set["Coherence"]) -> None:
-        self.molecule, self.pairs, self._diagonalised = molecule, pairs, diagonalised
+    def __init__(self, stepping: Stepping, pairs: list[tuple[Sector, Sector]], diagonalised: set["Coherence"]) -> None:
+        self.stepping, self.molecule, self.pairs, self._diagonalised = stepping, stepping.molecule, pairs, diagonalised
         self.rows = np.concatenate([np.repeat(a.states, len(b.states)) for a, b in pairs])
         self.columns = np.concatenate([np.tile(b.states, len(a.states)) for a, b in pairs])
         ends = np.cumsum([len(a.states) * len(b.states) for a, b in pairs]).tolist()
         self.blocks = [slice(start, end) for start, end in zip([0, *ends], ends)]
         self.size = len(self.rows)
-        self._unitaries = lru_cache(maxsize=12)(self._unitaries_for)
-        self._stepped = 0.0
+        self.modes: tuple[Array, Array, Array] | None = None
+        # Rough seconds of work. They are not measured, so that a result does not depend on the machine.
+        self._stepped, self._price = 0.0, 1e-7 * self.size**2 * (1 + self.size / 3000)
 
     def _between(self, vectors: Array, left: list[Array], right: list[Array]) -> Array:
         """Multiply each block of each row by a matrix on either side."""
@@ -83,13 +85,16 @@ class Coherence:
         values, rows, columns = map(np.concatenate, zip((diagonal, everything, everything), *entries))
         return csr_array((values, (rows, columns)), shape=(self.size,) * 2)
 
-    @cached_property
-    def modes(self) -> tuple[Array, Array, Array] | None:
-        """The generator in the eigenbasis of H as right . diag(rates) . left, or None where that is unsafe."""
+    def _find_modes(self) -> tuple[Array, Array, Array] | None:
+        """Write the generator in the eigenbasis of H as right . diag(rates) . left, or raise the price of doing so."""
         rates = self.to_eigenbasis(np.ascontiguousarray(self.to_eigenbasis(self.relaxation.toarray()).T))
         gaps = np.abs(self.frequencies[:, None] - self.frequencies)
         for link in (LINK, LINK / 100, 0.0):
             groups = _groups(np.abs(rates) > link * gaps + 1e-13)
+            price = 2e-9 * sum(len(group) ** 3 for group in groups)
+            if price > self._stepped:
+                self._price = price
+                return None
             order, ends = np.concatenate(groups), np.cumsum(list(map(len, groups))).tolist()
             spans = [slice(start, end) for start, end in zip([0, *ends], ends)]
             rest = rates[np.ix_(order, order)].astype(complex)
@@ -102,6 +107,7 @@ class Coherence:
                     found, vectors = np.linalg.eig(rest[span, span] + np.diag(values[span] - centre))
                     values[span], rest[span, span], inverse = found + centre, 0, np.linalg.inv(vectors)
                     if np.abs(inverse).max() > 1e6:
+                        self._price = math.inf
                         return None
                     rest[span], bases = inverse @ rest[span], [*bases, (span, vectors, inverse)]
                     rest[:, span] = rest[:, span] @ vectors
@@ -116,60 +122,64 @@ class Coherence:
         back = np.argsort(order)
         return right[back], values, left[:, back]
 
-    def _splitting(self, seconds: float, total_s: float) -> tuple[int, Array, Array]:
-        molecule = self.molecule
-        spread = max((abs(molecule.offsets[a] - molecule.offsets[b]) for a, b in molecule.like_pairs), default=0.0)
-        frequency = 2 * np.pi * (1.5 * spread + np.abs(molecule.zz).sum(axis=1).max())
-        return splitting(seconds, total_s, frequency, sum(max(spin.r1, spin.r2) for spin in molecule.spins))
+    def _rule(self, seconds: float, repeats: int = 1) -> Rule:
+        """An error decays with the state, so it builds up for no longer than the slowest decay time."""
+        populations = self.pairs[0][0] is self.pairs[0][1]
+        slowest = min(min(spin.r1, spin.r2) if populations else spin.r2 for spin in self.molecule.spins)
+        return self.stepping.rule(seconds, 1 / max(1 / seconds / repeats, slowest))
 
-    def _diagonalise(self, nodes: float) -> bool:
+    def _diagonalise(self, nodes: Callable[[], float]) -> bool:
         """Say whether to use the modes: yes once stepping would have cost, in all, as much as finding them."""
-        self._stepped += nodes * (4e-5 * len(self.pairs) + 6e-8 * self.size)
         cheap = self.size <= LARGEST_DIAGONALISED and 120 * self.size**2 < limits.memory() / 4
         room = 32 * sum(block.size**2 for block in self._diagonalised | {self}) < KEPT_BYTES
-        if cheap and room and self._stepped > 1e-7 * self.size**2 * (1 + self.size / 3000):
-            self._diagonalised.add(self)
-        return self in self._diagonalised and self.modes is not None
-
-    def _unitaries_for(self, seconds: float) -> tuple[list[Array], list[Array]]:
-        def propagator(sector: Sector, sign: int) -> Array:
-            return (sector.vectors * np.exp(sign * 1j * seconds * sector.energies)) @ sector.vectors.T
-
-        return [propagator(a, -1) for a, _ in self.pairs], [propagator(b, 1) for _, b in self.pairs]
+        if cheap and room and not self.modes:
+            self._stepped += 1.0 if self.size < 100 else nodes() * (3e-5 + 1e-5 * len(self.pairs) + 5e-8 * self.size)
+            if self._stepped > self._price and (modes := self._find_modes()):
+                self.modes = modes
+                self._diagonalised.add(self)
+        return bool(self.modes)
 
     def _relax(self, vectors: Array, seconds: float) -> Array:
-        total, term = vectors.copy(), np.ascontiguousarray(vectors.T).view(float)
-        size = 2 * seconds * sum(max(spin.r1, spin.r2) for spin in self.molecule.spins)
-        for order in range(1, 60):
-            term = self.relaxation @ term * (seconds / order)
-            total += term.view(complex).T
-            if (size ** (order + 1)) < 1e-9 * min(size, 1) * np.prod(np.arange(2.0, order + 2)):
-                break
-        return total
+        """Sum the Taylor series about the middle of the rates."""
+        middle, columns = self.stepping.rate / 2, np.ascontiguousarray(vectors.T)
+        term, total, order, left = columns.view(float), columns.view(float).copy(), 0, 1.0
+        while left > self.stepping.tolerance / 3:
+            order += 1
+            term = (self.relaxation @ term + middle * term) * (seconds / order)
+            total += term
+            left *= middle * seconds / (order + 1)
+        return math.exp(-middle * seconds) * total.view(complex).T
 
-    def _step(self, vectors: Array, parts: int, gaps: Array, weights: Array) -> Array:
-        for part in range(parts):
-            for k, weight in enumerate(weights):
-                seconds = round(gaps[k] + gaps[-1] * (part > 0 and k == 0), 18)
-                vectors = self._relax(self._between(vectors, *self._unitaries(seconds)), weight)
-        return self._between(vectors, *self._unitaries(round(gaps[-1], 18)))
+    def _step(self, vectors: Array, rule: Rule) -> Array:
+        for moving, relaxing in rule:
+            unitary = self.stepping.propagators(moving)
+            vectors = self._between(
+                vectors, [unitary[a] for a, _ in self.pairs], [unitary[b].conj() for _, b in self.pairs]
+            )
+            vectors = self._relax(vectors, relaxing) if relaxing else vectors
+        return vectors
 
     def evolve(self, vectors: Array, seconds: float) -> Array:
         """Evolve each row."""
-        parts, gaps, weights = self._splitting(seconds, seconds)
-        if self._diagonalise(parts * len(weights)) and self.modes:
+        if self._diagonalise(lambda: self._rule(seconds).nodes) and self.modes:
             right, rates, left = self.modes
             return self.from_eigenbasis((self.to_eigenbasis(vectors) @ left.T * np.exp(rates * seconds)) @ right.T)
-        limits.at_most(parts, 10**7, "steps in one delay", "shorten it, or use --coupling weak")
-        return self._step(vectors, parts, gaps, weights)
+        limits.at_most(self._rule(seconds).nodes, 10**7, "steps in one delay", "shorten it, or use --coupling weak")
+        return self._step(vectors, self._rule(seconds))
 
     def signal(self, vector: Array, receiver: Array, points: int, dwell: float) -> Array:
-        parts, gaps, weights = self._splitting(dwell, dwell * points)
-        if self._diagonalise(points * parts * len(weights)) and self.modes:
+        """The generator is symmetric, so the receiver can take the short steps, once, while the state takes long ones."""
+        short = max(min(math.isqrt(points), 2**22 // self.size), 1)
+        long = math.ceil(points / short)
+        if self._diagonalise(lambda: long * self._rule(short * dwell, long).nodes + short) and self.modes:
             right, rates, left = self.modes
             start, seen = self.to_eigenbasis(np.array([vector, receiver]))
             return oscillations((seen @ right) * (left @ start), rates, points, dwell)
-        found, state = np.zeros(points, complex), vector[None]
-        for k in track(range(points), "stepping through the FID", points):
-            found[k], state = receiver @ state[0], self._step(state, parts, gaps, weights)
-        return found
+        receivers, state = np.tile(receiver, (short, 1)), vector[None]
+        for k in range(1, short):
+            receivers[k] = self._step(receivers[k - 1 : k], self._rule(dwell, short))
+        found = [receivers @ vector]
+        for _ in track(range(1, long), "stepping through the FID", long - 1):
+            state = self._step(state, self._rule(short * dwell, long))
+            found.append(receivers @ state[0])
+        return np.concatenate(found)[:points]

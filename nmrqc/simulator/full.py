@@ -6,7 +6,8 @@ from nmrqc.linalg import Array, dagger
 from nmrqc.schedule.events import Delay, Rf
 from nmrqc.simulator.coherences import Coherence
 from nmrqc.simulator.engine import Engine, Model, State
-from nmrqc.simulator.stepping import Relaxation, RfPlayer
+from nmrqc.simulator.rf import RfPlayer
+from nmrqc.simulator.stepping import Stepping
 from nmrqc.spins.hamiltonian import Sector, sectors
 from nmrqc.sums import oscillations
 
@@ -17,7 +18,8 @@ class FullEngine(Engine):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.sectors = sectors(self.molecule, model.full)
-        self._rf = RfPlayer(self.molecule, True, Relaxation(model))
+        self._rf = RfPlayer(self.molecule, True, model.equilibrium)
+        self._stepping = Stepping(self.molecule, self.sectors)
         self._pairs: dict[tuple[int, ...], list[tuple[Sector, Sector]]] = {}
         for low, a in self.sectors.items():
             for high, b in self.sectors.items():
@@ -28,15 +30,14 @@ class FullEngine(Engine):
 
     def _coherence(self, order: tuple[int, ...]) -> Coherence:
         if order not in self._coherences:
-            self._coherences[order] = Coherence(self.molecule, self._pairs[order], self._diagonalised)
+            self._coherences[order] = Coherence(self._stepping, self._pairs[order], self._diagonalised)
         return self._coherences[order]
 
     def delay(self, state: State, event: Delay) -> State:
         if event.relax and self.molecule.relaxes and event.duration_s:
             return state.holding(self._relaxing(state, event.duration_s))
         data = state.data.copy()
-        for sector in self.sectors.values():
-            unitary = (sector.vectors * np.exp(-1j * sector.energies * event.duration_s)) @ sector.vectors.T
+        for sector, unitary in self._stepping.propagators(event.duration_s).items():
             data[:, sector.states] = unitary @ data[:, sector.states]
             data[:, :, sector.states] = data[:, :, sector.states] @ dagger(unitary)
         return state.holding(data)

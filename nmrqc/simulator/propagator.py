@@ -9,7 +9,7 @@ from nmrqc.errors import NmrqcError
 from nmrqc.linalg import Array, apply, rotation, z_signs
 from nmrqc.schedule.events import Delay, Event, Pulse, Rf
 from nmrqc.schedule.schedule import Scan
-from nmrqc.simulator.stepping import RfPlayer
+from nmrqc.simulator.rf import RfPlayer
 from nmrqc.spins.hamiltonian import Sector, energies, sectors
 from nmrqc.spins.molecule import Molecule
 
@@ -34,10 +34,7 @@ class Propagator:
                 states = apply(rotation(angle, np.radians(event.phase_deg)), [spin], states)
             return states
         if isinstance(event, Rf):
-            return (
-                self._rf.unitaries(event, np.array([[self.rf_scale[wave.isotope] for wave in event.channels]]))[0]
-                @ states
-            )
+            return self._rf.on_vectors(event, [self.rf_scale[wave.isotope] for wave in event.channels], states)
         if not isinstance(event, Delay):
             raise NmrqcError("a gradient is not unitary", "take it out, or use process tomography", event.where)
         if not self.full:

@@ -14,7 +14,7 @@ from nmrqc.linalg import Array
 from nmrqc.parallel import in_threads
 from nmrqc.schedule.events import Delay, Pulse, Rf
 from nmrqc.simulator.engine import Engine, Model, State, rotations
-from nmrqc.simulator.stepping import Relaxation, RfPlayer
+from nmrqc.simulator.rf import RfPlayer
 from nmrqc.spins.lineshapes import exchange, own_factor, partner_factors
 
 _TO_MATRIX = np.array([[0.5, 0.5, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [0.5, -0.5, 0, 0]])
@@ -104,7 +104,7 @@ class WeakEngine(Engine):
 
     @cached_property
     def _rf(self) -> RfPlayer:
-        return RfPlayer(self.molecule, False, Relaxation(self.model))
+        return RfPlayer(self.molecule, False, self.model.equilibrium)
 
     def _own_z(self, spin: int) -> tuple[int, ...]:
         return tuple(int(k == spin) for k in range(self.n))

@@ -13,16 +13,19 @@ from nmrqc.spins.molecule import Molecule
 
 
 class Driven:
-    """H plus RF along x on some channels. Amplitudes are in Hz, with the channel as the last axis."""
+    """H plus RF along x on some channels. Amplitudes are in Hz, with the channel as the last axis.
 
-    def __init__(self, molecule: Molecule, full: bool, isotopes: Sequence[str]) -> None:
-        states = np.arange(2 ** len(molecule))
+    `states` narrows it to a sorted set of basis states that it keeps to itself.
+    """
+
+    def __init__(self, molecule: Molecule, full: bool, isotopes: Sequence[str], states: Array | None = None) -> None:
+        self.states = states = np.arange(2 ** len(molecule)) if states is None else states
         spins = [tuple(k for k, spin in enumerate(molecule.spins) if spin.isotope == name) for name in isotopes]
-        self.drift = hamiltonian(molecule, full)
+        self.drift = hamiltonian(molecule, full, states)
         self.drives = np.array(
             [np.pi * ((low := lowering(molecule, group, states, states)) + low.T) for group in spins]
         )
-        self.levels = np.array([z_signs(len(molecule))[list(group)].sum(axis=0) / 2 for group in spins])
+        self.levels = np.array([z_signs(len(molecule))[list(group)].sum(axis=0)[states] / 2 for group in spins])
         self.counts = np.array(list(map(len, spins)))
 
     def eigen(self, amplitudes: Array) -> tuple[Array, Array]:

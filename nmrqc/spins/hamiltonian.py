@@ -38,7 +38,7 @@ def lowering(molecule: Molecule, spins: tuple[int, ...], rows: Array, columns: A
     return matrix
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sector:
     """The basis states with a given number of 1s in each isotope, and H's eigenvectors among them."""
 
