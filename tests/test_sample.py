@@ -7,6 +7,7 @@ import pytest
 from oracle import compiled, integrals, refusal, simulated
 
 import nmrqc
+from nmrqc.simulator import ensemble
 
 
 @pytest.mark.parametrize("engine", ["auto", "qutip"])
@@ -80,3 +81,23 @@ def test_nonsense_about_the_sample_is_refused():
     assert "longer than its T2" in refusal(nmrqc.parse, "molecule m { spin a 1H T2 1 s T2* 2 s }").message
     assert "0.7 to 1" in refusal(nmrqc.parse, "molecule m { spin a 1H; rf 1H gaussian(96) }").message
     assert "while it is observed" in refusal(compiled, "use formate; acquire(decouple = 1H) 1H").message
+
+
+UNLIKE = """molecule m { spin H 1H T1 2 s T2* 0.2 s; spin C 13C T1 1 s T2* 0.3 s; spin F 19F T2* 0.1 s
+J H C 160 Hz; J C F -190 Hz %s }"""
+
+
+def test_an_echo_block_dephases_as_its_delays_do_one_by_one():
+    text = UNLIKE % "" + "; h H; cx H, C; rx(1) C; cz C, F; h F; acquire(16) 13C"
+    whole, singly = (simulated(text, coupling=coupling).fid.signal for coupling in ("weak", "full"))
+    assert np.allclose(whole, singly, atol=1e-10) and abs(whole).max() > 0.1
+
+
+@pytest.mark.parametrize("rf", ["", "; rf 1H gaussian(0.999)"])
+def test_the_grids_error_is_within_its_estimate(monkeypatch, rf):
+    text = UNLIKE % rf + "; " + "".join(f"pulse(70 deg, {k}) H, C, F; delay({k**0.5} ms); " for k in (2, 3)) + "h C"
+    exact, setup = simulated(text + "; acquire(8) 13C"), ensemble.Spread.__init__
+    monkeypatch.setattr(ensemble.Spread, "__init__", lambda self, *a: setup(self, *a) or setattr(self, "most", 100))
+    coarse = simulated(text + "; acquire(8) 13C")
+    assert not exact.warnings
+    assert 0 < abs(coarse.fid.signal - exact.fid.signal).max() < float(coarse.warnings[0].split()[-1])

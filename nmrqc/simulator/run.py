@@ -107,6 +107,8 @@ class Runner:
 
     def _start(self, weight: float) -> State:
         members = len(self.weights)
+        if self.spread:
+            self.spread.blur = 0.0
         dephasing = np.zeros((members, len(self.molecule.isotopes))) if self.spread else None
         return ensemble.scaled(State(self.engine.start(), np.ones(1), self.rf_scale, dephasing), weight * self.weights)
 
@@ -118,20 +120,9 @@ class Runner:
                 state = state.holding(
                     state.data * (np.abs(self.engine.orders(state.data, larmor)) < 1e-9 * larmor.max())
                 )
-            elif self.spread is None:
-                state = self.engine.evolve(state, played)
             else:
-                for event in played:
-                    state = self._with_spread(self.spread, state, event)
+                state = self.spread.play(state, played) if self.spread else self.engine.evolve(state, played)
         return state
-
-    def _with_spread(self, spread: ensemble.Spread, state: State, event: Pulse | Delay | Rf) -> State:
-        if isinstance(event, Pulse) or not event.relax:
-            return self.engine.evolve(state, [event])
-        if isinstance(event, Delay) and not self.model.full:
-            return spread.gather(self.engine.evolve(state, [event]), event.duration_s)
-        half = event.duration_s / 2
-        return spread.gather(self.engine.evolve(spread.gather(state, half), [event]), half)
 
     def _add(self, a: State, b: State) -> State:
         first, second = self.engine.alike(a.data, b.data)
