@@ -1,6 +1,7 @@
 """The functions behind `export`, `process` and `fit`."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,19 +14,22 @@ from nmrqc.analysis import fitting, peaks
 from nmrqc.analysis.fid import Fid, Spectrum
 from nmrqc.compiler.pipeline import Options
 from nmrqc.errors import Location, NmrqcError, choose, located
+from nmrqc.experiments.circuits import Outcome, read_outcome
 from nmrqc.files import PathLike, write, write_folder
 from nmrqc.parallel import Workers
 from nmrqc.schedule import shapes
 from nmrqc.schedule.events import Acquire, Pulse
 from nmrqc.schedule.schedule import Point, Scan, Schedule
-from nmrqc.spins import spectrometer
+from nmrqc.spins import isotopes, spectrometer
 from nmrqc.spins.molecule import Molecule, Spin
 from nmrqc.vendors import dataset_writer, datasets
 from nmrqc.vendors import export as folders
 from nmrqc.version import __version__
 
 TOLERANCE = 1e-4
+POOR_FIT = 0.5
 _PHYSICAL = ("pulses", "spectrometer", "composite", "shape", "shape_length")
+_POWER = {"bruker": "watts", "varian": "db", "spinq": "pw90_us"}
 _README = """{count} for {vendor}, written by nmrqc {version}.
 
 Nothing that nmrqc exports has yet been run on a spectrometer. Read it before you run it.
@@ -100,7 +104,7 @@ def export(
     """Write a folder for a bruker, varian or spinq spectrometer. The options are those of `compile`."""
     from nmrqc.pulses.safety import check
 
-    choose("vendor", to, folders.VENDORS)
+    to = choose("vendor", {"gemini": "spinq"}.get(to, to), folders.VENDORS)
     workers = api.gather_options(Workers, options, others=True)
     physical: dict[str, Any] = {"pulses": "shaped"} | {name: options.pop(name) for name in _PHYSICAL if name in options}
     default = "gemini" if to == "spinq" and not api.is_schedule(source) else "generic"
@@ -137,9 +141,10 @@ def export(
         parts, _ = folders.render(_calibration(isotope, schedule.molecule, profile), to, profile, f"sense{isotope}")
         parts["README.txt"] = _CALIBRATION.format(isotope=isotope)
         files |= {f"calibration/{isotope}/{path}": text for path, text in parts.items()}
+    calibrated = all(profile.measured(isotope, _POWER[to]) for isotope in manifest.channels)
     powers = (
         ""
-        if profile.calibrated
+        if calibrated
         else "THE POWERS ARE PLACEHOLDERS. Put your own in a profile, and export again with --spectrometer.\n"
     )
     count = f"{len(manifest.entries)} experiment{'s' * (len(manifest.entries) > 1)}"
@@ -147,7 +152,7 @@ def export(
         count=count, vendor=to, version=__version__, powers=powers, steps=folders.VENDORS[to].HOW_TO_RUN
     )
     write_folder(folder, files, overwrite)
-    return Export(schedule, len(manifest.entries), error, profile.calibrated)
+    return Export(schedule, len(manifest.entries), error, calibrated)
 
 
 def phase_sense(fids: Sequence[Fid]) -> tuple[float, float]:
@@ -181,7 +186,10 @@ def write_dataset(
 
 @dataclass(frozen=True, eq=False)
 class Processed:
-    """A dataset's spectra, and the peaks of its strongest row. `t1_s` has one time for each peak of a recovery series."""
+    """A dataset's spectra, and the peaks of its strongest row. `t1_s` has one time for each peak of a recovery series.
+
+    `outcome` is what an exported circuit's readout gives.
+    """
 
     dataset: datasets.Dataset
     spectra: tuple[Spectrum, ...]
@@ -189,15 +197,35 @@ class Processed:
     peaks: tuple[peaks.Peak, ...]
     processing: dict[str, Any]
     t1_s: tuple[float, ...] = ()
+    outcome: Outcome | None = None
+    other_isotopes: tuple[str, ...] = ()
 
     @property
     def spectrum(self) -> Spectrum:
         return self.spectra[self.row]
 
 
-def process(path: PathLike, *, threshold: float = 0.005, mirror: bool = False, **processing: Any) -> Processed:
-    """Read, transform and phase a dataset. The options are those of `Fid.spectrum`; a phase turns autophasing off."""
-    dataset = datasets.read_dataset(path, mirror=mirror)
+def process(
+    path: PathLike,
+    *,
+    threshold: float = 0.005,
+    mirror: bool = False,
+    isotope: str | None = None,
+    molecule: api.Sample | None = None,
+    **processing: Any,
+) -> Processed:
+    """Read, transform and phase a dataset's rows of one isotope, by default the first.
+
+    A circuit's readout is fitted with `molecule`, by default the one that it was exported for. The other options are
+    those of `Fid.spectrum`; a phase turns autophasing off.
+    """
+    dataset, outcome = datasets.read_dataset(path, mirror=mirror), None
+    present = list(dict.fromkeys(fid.isotope for fid in dataset.fids))
+    with located(Location(str(path))):
+        if (manifest := dataset.manifest) and manifest.molecule:
+            outcome = read_outcome(api.molecule(molecule or manifest.molecule), manifest.readout, dataset.fids)
+        shown = choose("isotope", isotopes.isotope(isotope), present) if isotope else present[0]
+    dataset = replace(dataset, fids=tuple(fid for fid in dataset.fids if fid.isotope == shown))
     row = int(np.argmax(dataset.delays_s or [np.linalg.norm(fid.signal) for fid in dataset.fids]))
     fid = dataset.fids[row]
     processing.setdefault(
@@ -210,33 +238,51 @@ def process(path: PathLike, *, threshold: float = 0.005, mirror: bool = False, *
     for peak in found if len(set(dataset.delays_s)) > 3 else ():
         at = np.argmin(np.abs(spectra[row].hz - peak.hz))
         times.append(fitting.fit_t1(dataset.delays_s, np.array([spectrum.intensity[at].real for spectrum in spectra])))
-    return Processed(dataset, spectra, row, found, processing, tuple(times))
-
-
-def _series(path: PathLike) -> datasets.Dataset:
-    """Read a recovery series: one arrayed dataset, or the numbered datasets of an exported sweep over one delay."""
-    if not (Path(path) / folders.MANIFEST).is_file():
-        return datasets.read_dataset(path)
-    fids = datasets.read_experiments(path)
-    return datasets.Dataset(
-        tuple(fids), tuple(value for fid in fids for value in fid.values.values() if len(fid.values) == 1)
+    return Processed(
+        dataset,
+        spectra,
+        row,
+        found,
+        processing,
+        tuple(times),
+        outcome,
+        tuple(name for name in present if name != shown),
     )
 
 
+Measured = PathLike | Processed | datasets.Dataset | Fid
+
+
+def _dataset(source: Measured) -> datasets.Dataset:
+    if isinstance(source, str | os.PathLike):
+        return datasets.read_dataset(source)
+    if isinstance(source, Fid):
+        return datasets.Dataset((source,))
+    if not isinstance(found := getattr(source, "dataset", source), datasets.Dataset):
+        raise NmrqcError(
+            f"a {type(source).__name__} is not a dataset", "give a path, an Fid, or what process() returns"
+        )
+    return found
+
+
 def fit(
-    guess: api.Sample, spectra: Sequence[PathLike] = (), recovery: Sequence[PathLike] = ()
+    guess: api.Sample, spectra: Sequence[Measured] | Measured = (), recovery: Sequence[Measured] | Measured = ()
 ) -> tuple[Molecule, list[float]]:
     """Refine a molecule from thermal spectra and recovery series. Also return each spectrum's unexplained share of power."""
-    molecule, unexplained = api.molecule(guess), []
-    for path in spectra:
-        with located(Location(str(path))):
-            molecule, left = fitting.fit_spectrum(molecule, datasets.read_dataset(path).fids[0])
-        unexplained.append(left)
-    for path in recovery:
-        with located(Location(str(path))):
-            series = _series(path)
-            molecule = fitting.fit_recovery(molecule, series.fids, series.delays_s)
-    sources = ", ".join(Path(path).name for path in (*spectra, *recovery))
-    return replace(
-        molecule, notes=f"Fitted by nmrqc {__version__} to {sources}. What these do not show is as it was guessed."
-    ), unexplained
+    molecule, unexplained, names = api.molecule(guess), [], []
+    for is_series, given in enumerate((spectra, recovery)):
+        for source in given if isinstance(given, Sequence) and not isinstance(given, str) else [given]:
+            path = str(source) if isinstance(source, str | os.PathLike) else "data in memory"
+            with located(Location(path)):
+                found = _dataset(source)
+                if is_series:
+                    swept = [value for fid in found.fids for value in fid.values.values() if len(fid.values) == 1]
+                    molecule = fitting.fit_recovery(molecule, found.fids, found.delays_s or swept)
+                else:
+                    molecule, left = fitting.fit_spectrum(molecule, found.fids[0])
+                    unexplained.append(left)
+            names.append(Path(path).name)
+    notes = f"Fitted by nmrqc {__version__} to {', '.join(names)}. What these do not show is as it was guessed."
+    if max(unexplained, default=0) > POOR_FIT:
+        notes += f" DOUBTFUL: {max(unexplained):.0%} of a spectrum's power is unexplained."
+    return replace(molecule, notes=notes), unexplained

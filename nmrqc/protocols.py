@@ -39,7 +39,9 @@ def perform(protocol: Protocol[Result], data: Data, options: Mapping[str, Any]) 
         from nmrqc.vendors.datasets import read_experiments
 
         with located(Location(str(data))):
-            return protocol.analyse(read_experiments(data))
+            dataset = read_experiments(data)
+            protocol.check_design(dataset.manifest.design if dataset.manifest else {})
+            return protocol.analyse(dataset.fids)
     if data is not None:
         return protocol.analyse(data)
     simulation = api.simulate(protocol.program, **options)

@@ -35,7 +35,9 @@ SEQUENCES = {
 @pytest.fixture(params=[1, -1])
 def profile(request, tmp_path):
     path = tmp_path / "ours.toml"
-    path.write_text(f"[channel.default]\nwatts = 12.5\nphase_sign = {request.param}\n[channel.31P]\npw90_us = 13.0\n")
+    path.write_text(
+        f"[channel.default]\npw90_us = 10\nwatts = 12.5\nphase_sign = {request.param}\n[channel.31P]\npw90_us = 13.0\n"
+    )
     return path
 
 

@@ -88,7 +88,7 @@ J H C 160 Hz; J C F -190 Hz %s }"""
 
 
 def test_an_echo_block_dephases_as_its_delays_do_one_by_one():
-    text = UNLIKE % "" + "; h H; cx H, C; rx(1) C; cz C, F; h F; acquire(16) 13C"
+    text = UNLIKE % "" + "; prepare pure; ry(1) H, C, F; cx H, C; rx(1) C; cz C, F; h F; acquire(16) 13C"
     whole, singly = (simulated(text, coupling=coupling).fid.signal for coupling in ("weak", "full"))
     assert np.allclose(whole, singly, atol=1e-10) and abs(whole).max() > 0.1
 
@@ -97,7 +97,7 @@ def test_an_echo_block_dephases_as_its_delays_do_one_by_one():
 def test_the_grids_error_is_within_its_estimate(monkeypatch, rf):
     text = UNLIKE % rf + "; " + "".join(f"pulse(70 deg, {k}) H, C, F; delay({k**0.5} ms); " for k in (2, 3)) + "h C"
     exact, setup = simulated(text + "; acquire(8) 13C"), ensemble.Spread.__init__
-    monkeypatch.setattr(ensemble.Spread, "__init__", lambda self, *a: setup(self, *a) or setattr(self, "most", 100))
+    monkeypatch.setattr(ensemble.Spread, "__init__", lambda self, *a: setup(self, *a) or setattr(self, "most", 40))
     coarse = simulated(text + "; acquire(8) 13C")
     assert not exact.warnings
     assert 0 < abs(coarse.fid.signal - exact.fid.signal).max() < float(coarse.warnings[0].split()[-1])

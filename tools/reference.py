@@ -36,7 +36,8 @@ def commands(group: click.Group = app, path: str = "nmrqc") -> Iterator[tuple[st
 
 
 def _options(command: click.Command) -> list[tuple[str, str]]:
-    return [record for option in command.params if (record := option.get_help_record(click.Context(command)))]
+    options = (option for option in command.params if isinstance(option, click.Option))
+    return [record for option in options if (record := option.get_help_record(click.Context(command)))]
 
 
 def _option_table(records: list[tuple[str, str]]) -> Iterator[str]:

@@ -48,7 +48,8 @@ def fit_spectrum(guess: Molecule, fid: Fid) -> tuple[Molecule, float]:
     """Return the fitted molecule, and the share of the signal's power that it leaves unexplained.
 
     The fit starts on heavily broadened lines, which forgive a poor guess, and sharpens them by stages. Each spin has
-    its own complex amplitude, so the data need no phasing. Couplings keep the signs of the guess.
+    its own complex amplitude, so the data need no phasing. Couplings keep the signs of the guess, and T2
+    is raised if the lines are narrower than it allows.
     """
     from scipy.optimize import least_squares
 
@@ -93,7 +94,7 @@ def fit_spectrum(guess: Molecule, fid: Fid) -> tuple[Molecule, float]:
     for k, rate in zip(spins, np.abs(x[count : 2 * count])):
         own = rate - sum(other.r1 for other, j in zip(fitted.spins, fitted.zz[k]) if j) / 2
         own = max(float(own), result[k].r1 / 2, 1e-6)
-        result[k] = replace(result[k], t2_s=result[k].t2_s if own >= result[k].r2 else None, t2star_s=1 / own)
+        result[k] = replace(result[k], t2_s=result[k].t2_s if own >= result[k].r2 else 1 / own, t2star_s=1 / own)
     return replace(fitted, spins=tuple(result)), float(left)
 
 

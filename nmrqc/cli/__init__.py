@@ -10,7 +10,7 @@ from nmrqc.errors import NmrqcError
 from nmrqc.version import __version__
 
 COMMANDS = {
-    **dict.fromkeys(("examples", "molecules"), "library"),
+    **dict.fromkeys(("examples", "molecules", "profiles"), "library"),
     **dict.fromkeys(("compile", "simulate", "verify", "draw", "scheme"), "sequences"),
     "report": "report",
     **dict.fromkeys(("label", "tomography", "two-bit"), "experiments"),

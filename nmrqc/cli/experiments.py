@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 from click import option
 
 from nmrqc import api, protocols
 from nmrqc.analysis.channels import Channel, pauli_words
 from nmrqc.cli import options as shared
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table
+from nmrqc.cli.summaries import HIDDEN, UNPHYSICAL
 from nmrqc.errors import NmrqcError
 from nmrqc.experiments.process_tomography import ProcessTomography
 from nmrqc.experiments.protocol import Protocol, Result
@@ -39,7 +41,7 @@ def _perform(
 def _warn_undetermined(words: tuple[str, ...]) -> None:
     if words:
         listed = ", ".join(words[:12]) + ", ..." * (len(words) > 12)
-        note(f"warning: unresolved couplings leave {plural(len(words), 'term')} undetermined, taken as zero: {listed}")
+        note(f"warning: {HIDDEN} leave {plural(len(words), 'term')} undetermined, taken as zero: {listed}")
 
 
 @click.command()
@@ -165,12 +167,16 @@ def tomography(
     if state:
         found = _perform(protocols.state_protocol(file, spins, ancillas, options), options, measuring, as_json, force)
         _warn_undetermined(found.undetermined)
+        if not (found.is_deviation or found.undetermined) and (lowest := np.linalg.eigvalsh(found.matrix)[0]) < -0.1:
+            note(f"warning: no state has an eigenvalue of {lowest:.2f}; {UNPHYSICAL}")
         title = f"{file.name}: {'deviation' if found.is_deviation else 'density'} matrix of {', '.join(found.spins)}"
         outputs.save((plot, lambda path: render(pictures.state_figure(found.matrix, title), path)))
         return _show_state(found, as_json)
     protocol = protocols.process_protocol(file, spins, ancillas, method, reference, options)
     result = _perform(protocol, options, measuring, as_json, force)
     _warn_undetermined(result.undetermined)
+    if not result.undetermined and result.channel.negativity > 0.25:
+        note(f"warning: no channel has a negative weight of {result.channel.negativity:.2f} in chi; {UNPHYSICAL}")
     channel, title = (
         result.channel.physical() if physical else result.channel,
         f"{file.name} on {', '.join(result.spins)}",

@@ -13,6 +13,7 @@ from nmrqc import api, lab
 from nmrqc.analysis import tables
 from nmrqc.analysis.lines import folding
 from nmrqc.cli import options as shared
+from nmrqc.cli import summaries
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table, warn_of_shapes
 from nmrqc.errors import NmrqcError
 from nmrqc.files import check_folder_free
@@ -23,6 +24,8 @@ from nmrqc.vendors.datasets import read_experiments
 
 
 def run_export(source: Any, folder: Path, to: str | None, options: dict[str, Any], as_json: bool, force: bool) -> None:
+    if to is None and options.get("spectrometer") in ("bruker", "varian", "gemini", "spinq"):
+        to = options["spectrometer"]
     if to is None:
         raise NmrqcError("an export needs a vendor", "add --to bruker, varian or spinq")
     check_folder_free(folder, force)
@@ -30,7 +33,7 @@ def run_export(source: Any, folder: Path, to: str | None, options: dict[str, Any
     warn_of_shapes(result.schedule)
     if not result.calibrated:
         name = result.schedule.about.get("spectrometer", "generic")
-        note(f"warning: the {name} profile's widths and powers are placeholders; give your own with --spectrometer")
+        note(f"warning: the {name} profile's widths or powers are placeholders; 'nmrqc profiles' starts your own")
     molecule = result.schedule.molecule
     for acquire in dict.fromkeys(scan.acquire for scan in result.schedule.all_scans() if scan.acquire):
         isotope, _, width = acquire.settled(molecule)
@@ -72,6 +75,9 @@ def _picture(result: lab.Processed, overlay: Path | None, options: dict[str, Any
             raise NmrqcError(
                 f"the data are {fid.isotope}, and {overlay} does not record that", f"end it with: acquire {fid.isotope}"
             )
+        if abs(match.larmor_hz / fid.larmor_hz - 1) > 0.005:
+            fields = f"{fid.larmor_hz / 1e6:.4g} MHz, and the molecule at {match.larmor_hz / 1e6:.4g} MHz"
+            note(f"warning: the data are at {fields}; give it their 'field', as 'nmrqc fit' does")
         model = match.spectrum(broadening_hz=max(result.processing["broadening_hz"], match.smoothing_hz()), zero_fill=4)
         hz = (
             (model.ppm - fid.carrier_ppm) * fid.larmor_hz / 1e6
@@ -105,6 +111,7 @@ def _series(result: lab.Processed) -> list[dict[str, float]]:
 @shared.processing
 @option("--threshold", type=click.FloatRange(0, 1), default=0.005, help="The least height of a peak; the tallest is 1.")
 @option("--mirror", is_flag=True, help="Reverse the frequency axis.")
+@option("--isotope", metavar="NAME", help="The nucleus to show, if the folder has several.")
 @option("--overlay", type=shared.PATH, metavar="FILE", help="Draw this sequence's simulated spectrum over the data.")
 @shared.bundle("options", molecule=shared.molecule, params=shared.COMPILING["params"])
 @shared.output("--spectrum", metavar="OUT.csv", help="Write the spectrum: .csv or .npz.")
@@ -116,6 +123,7 @@ def process(
     processing: dict[str, Any],
     threshold: float,
     mirror: bool,
+    isotope: str | None,
     overlay: Path | None,
     options: dict[str, Any],
     spectrum: Path | None,
@@ -123,28 +131,36 @@ def process(
     as_json: bool,
     force: bool,
 ) -> None:
-    """Phase a Bruker, Varian or JCAMP-DX dataset, and list its peaks.
+    """Phase a Bruker, Varian or JCAMP-DX dataset, and list its peaks. An exported circuit's gives its populations too.
 
     Example: nmrqc process data/1 --plot peaks.png --overlay thermal.nmrq
     """
     if overlay and not plot:
         raise NmrqcError("--overlay draws on a picture", "add --plot OUT.png")
     outputs = Outputs(force, (plot, picture_kind), (spectrum, tables.table_kind))
-    result = lab.process(dataset, threshold=threshold, mirror=mirror, **processing)
+    sample = options.get("molecule")
+    result = lab.process(dataset, threshold=threshold, mirror=mirror, isotope=isotope, molecule=sample, **processing)
+    if result.other_isotopes:
+        note(f"there are {' and '.join(result.other_isotopes)} spectra too; --isotope shows them")
+    for warning in summaries.outcome_warnings(result.outcome) if result.outcome else ():
+        note(f"warning: {warning}")
     about, fid = {"source": str(dataset), **result.processing}, result.dataset.fids[result.row]
     outputs.save(
         (plot, lambda path: render(_picture(result, overlay, options), path)),
         (spectrum, lambda path: tables.encode([result.spectrum], path, about)),
     )
     peaks = [asdict(peak) | ({"t1_s": result.t1_s[k]} if result.t1_s else {}) for k, peak in enumerate(result.peaks)]
-    series = _series(result) if len(result.spectra) > 1 and peaks else []
+    series = _series(result) if len(result.spectra) > 1 and peaks and not result.outcome else []
     if as_json:
         summary = {"isotope": fid.isotope, "rows": len(result.spectra), "row": result.row}
+        summary |= asdict(result.outcome) if result.outcome else {}
         return print_json("peaks", summary | {"peaks": peaks, "series": series}, about)
     rows = f", row {result.row + 1} of {len(result.spectra)}" * (len(result.spectra) > 1)
     phases = ", ".join(fixed(result.processing.get(key, 0.0), 1) for key in ("phase0_deg", "phase1_deg"))
     print(f"{fid.isotope} at {fid.larmor_hz / 1e6:.3f} MHz, {len(fid.signal)} points{rows}; phases {phases} deg")
     print_table(("ppm", "Hz", "height", *["T1 (s)"] * bool(result.t1_s)), (map(fixed, peak.values()) for peak in peaks))
+    for table in summaries.outcome_tables(result.outcome, False) if result.outcome else ():
+        print_table(*table)
     if series:
         print("the tallest peak through the series, with any swept values in SI units and radians:")
         print_table(list(series[0]), ((f"{value:.6g}" for value in row.values()) for row in series))
@@ -165,7 +181,7 @@ def fit(
     as_json: bool,
     force: bool,
 ) -> None:
-    """Fit offsets, J, T2* and T1 to measured data.
+    """Fit offsets, J, T2* and T1 to measured data. Exits with 1 if over half of a spectrum is unexplained.
 
     Example: nmrqc fit data/1 data/2 --molecule chloroform -o mine.nmrq
     """
@@ -179,8 +195,14 @@ def fit(
     if as_json:
         from nmrqc.schedule.storage import molecule_document
 
-        return print_json("fit", molecule_document(fitted) | {"unexplained": unexplained})
-    print(molecule_text(fitted), end="")
+        print_json("fit", molecule_document(fitted) | {"unexplained": unexplained})
+    else:
+        print(molecule_text(fitted), end="")
+    if max(unexplained, default=0) > lab.POOR_FIT:
+        note(
+            "unless those are other molecules' lines, the fit failed: 'nmrqc process' lists the peaks for a closer guess"
+        )
+        sys.exit(1)
 
 
 @click.command("phase-sense")
@@ -191,7 +213,7 @@ def phase_sense(folder: Path, as_json: bool) -> None:
 
     Example: nmrqc phase-sense data/sense1H
     """
-    degrees, share = lab.phase_sense(read_experiments(folder))
+    degrees, share = lab.phase_sense(read_experiments(folder).fids)
     right = abs(degrees + 90) < 30, share > 0.5
     verdict = "right" if all(right) else "wrong" if abs(degrees - 90) < 30 and not right[1] else "unclear"
     if as_json:

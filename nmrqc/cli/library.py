@@ -13,6 +13,7 @@ from nmrqc.errors import Location, NmrqcError, choose
 from nmrqc.files import read_text
 from nmrqc.language.molecule_tables import is_table, table_text
 from nmrqc.language.molecules import built_in
+from nmrqc.spins import spectrometer
 
 copying = shared.together(
     click.argument("name", required=False),
@@ -93,3 +94,19 @@ def molecules(
     else:
         text = read_text(built_in()[choose("molecule", name.lower().removesuffix(".nmrq"), built_in())])
     _deliver(text, f"{Path(name).stem}.nmrq", output, show, as_json, force)
+
+
+@click.command()
+@copying
+def profiles(name: str | None, output: Path | None, show: bool, as_json: bool, force: bool) -> None:
+    """List the spectrometer profiles, or copy one to fill in. The generic one explains every key.
+
+    Example: nmrqc profiles generic -o ours.toml
+    """
+    known = spectrometer.built_in()
+    if name is None:
+        return _list(
+            "profiles", [{"name": key, "about": _summary(path)} for key, path in known.items()], output, as_json
+        )
+    path = known[choose("profile", Path(name).stem.lower(), known)]
+    _deliver(read_text(path), path.name, output, show, as_json, force)

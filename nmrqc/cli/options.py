@@ -135,7 +135,7 @@ SIMULATING: dict[str, Decorator] = {
     "seed": option("--seed", type=int, metavar="N", help="The seed of that noise."),
 }
 running = bundle("options", **COMPILING, **SIMULATING)
-vendor = choice("--to", "bruker|varian|spinq", "The kind of spectrometer to export for.")
+vendor = choice("--to", "bruker|varian|spinq|gemini", "The kind of spectrometer to export for; gemini is spinq.")
 measuring = bundle(
     "measuring",
     export=output("--export", metavar="FOLDER", help="Write the experiment's pulse programs, and stop."),

@@ -14,6 +14,8 @@ from nmrqc.schedule.schedule import Schedule
 from nmrqc.spins.molecule import Molecule
 
 SHOWN_LINES = 40
+HIDDEN = "unresolved couplings or faint lines"
+UNPHYSICAL = "check the noise, the pulses, phase_sign, the signs of J, and that the spectra are not mirrored"
 Table = tuple[Sequence[str], Sequence[Sequence[str]]]
 
 
@@ -34,12 +36,19 @@ def coupling_used(molecule: Molecule, asked: str | None, used: str) -> str:
     return f"{used} coupling"
 
 
+def outcome_warnings(outcome: Any) -> list[str]:
+    if outcome.undetermined:
+        return [f"no populations: {HIDDEN} hide {', '.join(outcome.undetermined[:8])}"]
+    lowest = min(outcome.populations.values())
+    return [f"a population of {lowest:.2f} is impossible; {UNPHYSICAL}"] * (lowest < -0.1)
+
+
 def read_off(result: Simulation, everything: bool) -> tuple[Any, list[list[Line]], list[str]]:
     """Return a circuit's outcome or None, each FID's lines, and warnings."""
     outcome, found, warnings = None, list[list[Line]](), list(result.warnings)
     try:
-        if "readout" in result.schedule.about and (outcome := result.outcome()).undetermined:
-            warnings.append(f"no populations: unresolved couplings hide {', '.join(outcome.undetermined[:8])}")
+        if "readout" in result.schedule.about:
+            warnings += outcome_warnings(outcome := result.outcome())
         found = [result.lines(k) for k in range(len(result.fids))] if everything or not outcome else []
     except NmrqcError as error:
         warnings.append(f"no table of lines: {error.message}")

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from nmrqc.analysis.fid import Fid
 from nmrqc.errors import NmrqcError, choose
 from nmrqc.experiments import labelling
 from nmrqc.experiments.readout import Readout
-from nmrqc.linalg import kron
+from nmrqc.linalg import Array, apply, dagger, kron, rotation
 from nmrqc.program.program import Case, Preparation, Program
-from nmrqc.schedule.schedule import Schedule
+from nmrqc.spins.molecule import Molecule
 
 
 @dataclass(frozen=True)
@@ -49,27 +50,42 @@ def with_readout(program: Program, method: str) -> Program:
     runs += [(readout.reference(isotope),) for isotope in readout.acquisitions if recipe]
     record = {
         "qubits": {circuit.qubits[qubit]: molecule.names[spin] for qubit, spin in zip(circuit.measured, spins)},
+        "register": [molecule.names[spin] for spin in circuit.spins_out[: len(circuit.qubits)]],
         "excess": recipe.excess if recipe else 1.0,
     }
     cases = tuple(Case(item, {"spectrum": float(k)}) for k, item in enumerate(runs))
     return replace(program, cases=cases, units={"spectrum": ""}, about={**program.about, "readout": record})
 
 
-def read_outcome(schedule: Schedule, fids: Sequence[Fid], coupling: str = "auto") -> Outcome:
-    """Read the FIDs of a schedule that `with_readout` made."""
-    molecule = schedule.molecule
+def _recorded(molecule: Molecule, record: Any) -> tuple[dict[str, int], list[int], float]:
+    """From the record that `with_readout` made: each measured qubit's spin, every qubit's spin, and the labelled excess."""
     try:
-        qubits, excess = dict(schedule.about["readout"]["qubits"]), float(schedule.about["readout"]["excess"])
-        readout = Readout(
-            molecule, [molecule.index(spin) for spin in qubits.values()], molecule.full_coupling(coupling)
-        )
-    except (KeyError, TypeError, ValueError):
-        raise NmrqcError("this schedule has no readout of qubits", "only circuits have one") from None
-    count = len(qubits)
-    if len(fids) != len(schedule.points) or not 0 < count <= len(fids) or not excess:
-        raise NmrqcError(
-            f"the readout has {len(schedule.points)} FIDs, and {len(fids)} were given", "give one for each"
-        )
+        qubits = {str(name): molecule.index(spin) for name, spin in record["qubits"].items()}
+        register, excess = list(map(molecule.index, record["register"])), float(record["excess"])
+        if qubits and excess and len(set(register)) == len(register):
+            return qubits, register, excess
+    except (KeyError, TypeError, ValueError, AttributeError):
+        pass
+    raise NmrqcError("this has no readout of qubits", "only circuits have one")
+
+
+def final_state(molecule: Molecule, record: Any, deviation: Array) -> Array:
+    """Return the effective state of a circuit's qubits, from the deviation in its first spectrum."""
+    qubits, register, excess = _recorded(molecule, record)
+    for _ in range(2):  # undo the readout pulse
+        deviation = dagger(apply(rotation(-np.pi / 2, 0.0), list(qubits.values())[:1], deviation))
+    n, size = len(molecule), 2 ** len(register)
+    order = register + [k for k in range(n) if k not in register]
+    tensor = deviation.reshape((2,) * 2 * n).transpose(order + [n + k for k in order])
+    return np.eye(size) / size + np.einsum("iaja->ij", tensor.reshape((size, 2**n // size) * 2)) / excess
+
+
+def read_outcome(molecule: Molecule, record: Any, fids: Sequence[Fid], coupling: str = "auto") -> Outcome:
+    """Read the FIDs of a circuit's readout, simulated or measured."""
+    qubits, _, excess = _recorded(molecule, record)
+    readout, count = Readout(molecule, list(qubits.values()), molecule.full_coupling(coupling)), len(qubits)
+    if len(fids) not in (count, count + len(readout.acquisitions)):
+        raise NmrqcError(f"{len(fids)} FIDs are not the readout of {count} qubits", "give one for each of its points")
     gains = dict.fromkeys(molecule.isotopes, 1 + 0j) | {fid.isotope: readout.gain(fid) for fid in fids[count:]}
     words = ["".join(word) for word in product("IZ", repeat=count)]
     values = readout.estimate(words, zip(readout.one_each(), fids), gains).values / excess

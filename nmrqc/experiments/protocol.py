@@ -3,7 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
+
+import numpy as np
 
 from nmrqc import limits
 from nmrqc.analysis.fid import Fid
@@ -24,6 +26,21 @@ class Protocol(ABC, Generic[Result]):
             raise NmrqcError(message, "use the same file and options as for the export")
         return self._analyse(fids)
 
+    def check_design(self, exported: Mapping[str, Any]) -> None:
+        """Refuse data from an export that differs in what the analysis assumes. A refitted molecule may move numbers a little."""
+        ours = self.program.about["design"]
+        for key in sorted(ours.keys() | exported.keys()) if exported else ():
+            here, there = ours.get(key), exported.get(key)
+            if isinstance(here, list) and isinstance(there, list) and list(map(type, here)) == list(map(type, there)):
+                if np.allclose(here, there, rtol=0.02):
+                    continue
+            elif here == there:
+                continue
+            raise NmrqcError(
+                f"these data come from another experiment: its {key} was {there!s:.100}, and here it is {here!s:.100}",
+                "use the same file, molecule and options as for the export",
+            )
+
     @abstractmethod
     def _analyse(self, fids: Sequence[Fid]) -> Result: ...
 
@@ -33,6 +50,15 @@ def only_case(program: Program) -> tuple[Run, ...]:
         name = next(iter(program.cases[0].values))
         raise NmrqcError("this takes one experiment, and the file is a sweep", f"pin it with --set {name}=VALUE")
     return program.cases[0].runs
+
+
+def designed(program: Program, **design: str | list[float]) -> Program:
+    """Record what an analysis assumes, for an export to carry to its data."""
+    molecule = program.molecule
+    signs = ", ".join(
+        f"{molecule.names[a]} {molecule.names[b]} {'+-'[int(molecule.zz[a, b] < 0)]}" for a, b in molecule.pairs
+    )
+    return replace(program, about={**program.about, "design": {"sign of J": signs, **design}})
 
 
 class Measurements:
@@ -55,7 +81,13 @@ class Measurements:
 
     def program(self) -> Program:
         cases = tuple(Case(runs, {"spectrum": float(k)}) for k, runs in enumerate(self.runs))
-        return replace(self.base, cases=cases, units={"spectrum": ""})
+        shown = [f"{setting.isotope}:{setting.pulses}" for spectra in self.spectra.values() for setting, _ in spectra]
+        return designed(
+            replace(self.base, cases=cases, units={"spectrum": ""}),
+            start=f"{self.base.about.get('labelling', self.base.prepare.method)}, {len(self.runs[-1])}-scan",
+            register=", ".join(self.base.molecule.names[k] for k in self.readout.spins),
+            readout=f"{len(shown)} spectra, of {' '.join(dict.fromkeys(shown))}",
+        )
 
     def read(self, fids: Sequence[Fid], words: Sequence[str]) -> Mapping[Hashable, Estimate]:
         """Return absolute expectation values in each state."""

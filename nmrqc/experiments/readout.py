@@ -146,10 +146,11 @@ class Readout:
             found = -terms.estimator @ fit.project(fid.signal) / gains[fid.isotope]
             parts = np.column_stack([found.imag, found.real]).ravel()
             spreads, noise = np.repeat(terms.noise_gain, 2) / abs(gains[fid.isotope]), fit.noise(fid.signal)
-            for (word, sign), part, spread in zip(self._seen(setting, terms), parts, spreads):
+            biases = np.repeat(terms.bias, 2) * np.abs(parts).max(initial=0)
+            for (word, sign), part, spread, bias in zip(self._seen(setting, terms), parts, spreads, biases):
                 if (k := place.get(word)) is not None:
                     total[k] += sign * part / spread**2
                     weight[k] += 1 / spread**2
-                    variance[k] += (noise / spread) ** 2
+                    variance[k] += (noise / spread) ** 2 + (bias / spread**2) ** 2
         weight[weight == 0] = np.nan
         return Estimate(total / weight, np.sqrt(variance) / weight)

@@ -65,7 +65,7 @@ class Simulation:
         """Read a circuit's expectation values and populations from its spectra."""
         from nmrqc.experiments.circuits import read_outcome
 
-        return read_outcome(self.schedule, self.fids, self.coupling)
+        return read_outcome(self.schedule.molecule, self.schedule.about.get("readout"), self.fids, self.coupling)
 
     def deviation(self, point: int = 0) -> Any:
         """Return the weighted sum of the scans' traceless parts just before acquisition, as a qutip.Qobj."""
@@ -74,7 +74,14 @@ class Simulation:
         )
 
     def state(self, point: int = 0) -> Any:
-        """Return the density matrix, I / 2^n plus the deviation, as a qutip.Qobj."""
+        """Return the density matrix, I / 2^n plus the deviation, as a qutip.Qobj.
+
+        For a circuit it is the effective state of its qubits, first qubit leftmost, before any readout pulse.
+        """
+        if "readout" in self.schedule.about:
+            from nmrqc.experiments.circuits import final_state
+
+            return as_qobj(final_state(self.schedule.molecule, self.schedule.about["readout"], self.deviation().full()))
         size = 2 ** len(self.schedule.molecule)
         return self.deviation(point) + as_qobj(np.eye(size) / size)
 

@@ -10,7 +10,7 @@ from nmrqc.analysis.fid import Fid
 from nmrqc.analysis.lines import fit_for
 from nmrqc.errors import NmrqcError, choose
 from nmrqc.experiments.process_tomography import ProcessProtocol, ProcessTomography
-from nmrqc.experiments.protocol import Protocol
+from nmrqc.experiments.protocol import Protocol, designed
 from nmrqc.experiments.state_tomography import Register
 from nmrqc.files import read_text, shipped
 from nmrqc.language import nmrq
@@ -141,7 +141,8 @@ class TwoBitProtocol(Protocol[TwoBit]):
         cases = [*self.sweep.cases, *(case for protocol in self.processes for case in protocol.program.cases)]
         numbered = tuple(replace(case, values={"spectrum": float(k)}) for k, case in enumerate(cases))
         about = {**self.sweep.about, "source": path.name, "run": sample.name, "rf": rf}
-        self.program = replace(self.sweep, cases=numbered, units={"spectrum": ""}, about=about)
+        swept = {name: sorted({float(v[name]) for v in values}) for name in ("td", "theta")}
+        self.program = designed(replace(self.sweep, cases=numbered, units={"spectrum": ""}, about=about), **swept)
 
     def _analyse(self, fids: Sequence[Fid]) -> TwoBit:
         molecule, cases = self.program.molecule, self.sweep.cases

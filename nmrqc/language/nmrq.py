@@ -174,7 +174,7 @@ class _Pass:
                 context = _Context(source, self.variables, self.gates)
                 found += self.scope(context).series(source.parse("nmrq", "values"))
             else:
-                found.append(Quantity(float(item), written[0].dimension, written[0].angle))
+                found.append(Quantity(float(item), written[0].dimension, written[0].angle, bare=bool(written[0].angle)))
         if not found or any(value.dimension != written[0].dimension for value in found):
             got = found[0].describe() if found else "no value"
             raise NmrqcError(

@@ -20,14 +20,14 @@ def _matrices(figure: Any, panels: Sequence[tuple[Any, Array, str]], labels: Seq
         axes.set_yticks(ticks, [labels[k] for k in ticks], fontsize="small")
         axes.set_title(title, fontsize="medium")
         for (row, column), value in np.ndenumerate(matrix) if len(labels) <= 8 else ():
-            if abs(value) > 0.005 * reach:
+            if abs(value) >= 0.005:
                 shade = "white" if abs(value) > 0.6 * reach else "black"
                 axes.text(column, row, f"{value:.2f}", ha="center", va="center", fontsize="x-small", color=shade)
     figure.colorbar(image, ax=[axes for axes, _, _ in panels], shrink=0.75)
 
 
 def state_figure(matrix: Array, title: str) -> Any:
-    figure, n = new_figure(9, 4.3), len(matrix).bit_length() - 1
+    figure, n = new_figure(9, 4.8), len(matrix).bit_length() - 1
     left, right = figure.subplots(1, 2)
     _matrices(
         figure, [(left, matrix.real, "real"), (right, matrix.imag, "imaginary")], [f"{k:0{n}b}" for k in range(2**n)]

@@ -55,6 +55,12 @@ class Spectrometer:
     shape_slots: int
     phase_slots: int
     inline_phases: bool
+    stated: Mapping[str, frozenset[str]]  # the keys that the file itself gives for each channel
+
+    def measured(self, nucleus: str, power: str) -> bool:
+        """Say whether a channel's width, and this key for its power, are the user's own calibration."""
+        keys = self.stated.get(nucleus, frozenset()) | self.stated.get("default", frozenset())
+        return self.calibrated and {"pw90_us", power} <= keys
 
     def rf(self, nucleus: str) -> RfChannel:
         if nucleus not in self.channel and "default" not in self.channel:
@@ -117,10 +123,13 @@ class _Profile:
         return Location(self.file, line + 1, 1, self.lines[line])
 
     def values(self, kind: Any, given: Any, defaults: Mapping[str, Any], section: str = "") -> dict[str, Any]:
-        types = {item.name: item.type for item in fields(kind) if item.name not in ("name", "channel")}
+        types = {item.name: item.type for item in fields(kind) if item.name not in ("name", "channel", "stated")}
         if not isinstance(given, dict):
             raise NmrqcError("a channel is a table", "write it like [channel.1H]", self.at("channel"))
         for key, value in given.items():
+            if section and key in Spectrometer.__annotations__:
+                hint = "move it above the first [channel] table"
+                raise NmrqcError(f"{key} belongs to the whole spectrometer", hint, self.at(key, section))
             if key not in types:
                 raise unknown("setting", key, types, self.at(key, section))
             if types[key] is bool:
@@ -151,7 +160,7 @@ def load(name: "PathLike | Spectrometer") -> Spectrometer:
         check_format({"format": FORMAT, "version": VERSION} | profile.table, FORMAT, VERSION)
     given = {key: value for key, value in profile.table.items() if key not in ("format", "version", "name")}
     tables, channels = given.pop("channel", generic["channel"]), {}
-    base = generic["channel"]["default"]
+    base, stated = generic["channel"]["default"], {}
     if isinstance(tables, dict) and "default" in tables:
         base = profile.values(RfChannel, tables["default"], base, "default")
     for key, table in tables.items() if isinstance(tables, dict) else [("default", None)]:
@@ -159,10 +168,15 @@ def load(name: "PathLike | Spectrometer") -> Spectrometer:
             found = RfChannel(**profile.values(RfChannel, table, base, key))
             if {"peak_rf_hz", "pw90_us"}.intersection(table or ()) == {"pw90_us"}:
                 found = replace(found, peak_rf_hz=found.hard_hz)
-            channels[key if key == "default" else isotope(key)] = found
+            nucleus = key if key == "default" else isotope(key)
+            channels[nucleus] = found
+            stated[nucleus] = frozenset((table or ()) if "channel" in profile.table else ())
+            if (powers := sorted(stated[nucleus] & {"watts", "db", "percent"})) and "pw90_us" not in stated[nucleus]:
+                hint = "give the 90 degree width that was measured at that power"
+                raise NmrqcError(f"{powers[0]} needs a pw90_us beside it", hint, profile.at(powers[0], key))
             if found.hard_hz > found.peak_rf_hz * 1.0001:
                 message = (
                     f"a 90 degree width of {found.pw90_us:g} us is {found.hard_hz:.0f} Hz, which is over peak_rf_hz"
                 )
                 raise NmrqcError(message, "check both against the probe's data sheet")
-    return Spectrometer(path.stem, channels, **profile.values(Spectrometer, given, generic))
+    return Spectrometer(path.stem, channels, stated=stated, **profile.values(Spectrometer, given, generic))

@@ -5,7 +5,7 @@ import os
 import re
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from nmrqc.errors import Location, NmrqcError, located
 from nmrqc.files import PathLike, read_bytes, read_text
 from nmrqc.linalg import Array
 from nmrqc.spins.isotopes import is_isotope, isotope
-from nmrqc.vendors.export import MANIFEST, read_manifest
+from nmrqc.vendors.export import MANIFEST, Manifest, read_manifest
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Dataset:
     fids: tuple[Fid, ...]
     delays_s: tuple[float, ...] = ()
     phased: bool = False
+    manifest: Manifest | None = field(default=None, repr=False)
 
 
 def _nucleus(name: str) -> str:
@@ -163,7 +164,7 @@ def read_dataset(path: PathLike, *, mirror: bool = False) -> Dataset:
             elif (place / "acqus").is_file() or (place / "procpar").is_file():
                 found = (_bruker if (place / "acqus").is_file() else _varian)(place, nmrglue)
             elif (place / MANIFEST).is_file():
-                found = _experiments(place)
+                found = read_experiments(place)
             else:
                 hint = f"give one experiment's folder, such as name/1; or copy an export's {MANIFEST} in"
                 raise NmrqcError("this folder has neither acqus nor procpar", hint)
@@ -175,12 +176,9 @@ def read_dataset(path: PathLike, *, mirror: bool = False) -> Dataset:
     return replace(found, fids=tuple(replace(fid, signal=fid.signal.conj()) for fid in found.fids)) if mirror else found
 
 
-def read_experiments(folder: PathLike) -> list[Fid]:
+def read_experiments(folder: PathLike) -> Dataset:
     """Read the numbered datasets of an export, and add them into one FID for each point, as its manifest says."""
-    return list(_experiments(Path(folder)).fids)
-
-
-def _experiments(folder: Path) -> Dataset:
+    folder = Path(folder)
     manifest = next((path for path in (folder / MANIFEST, folder / ".." / MANIFEST) if os.path.isfile(path)), None)
     if manifest is None:
         raise NmrqcError(f"there is no {MANIFEST} here", "copy it in from the export's folder", Location(str(folder)))
@@ -194,4 +192,5 @@ def _experiments(folder: Path) -> Dataset:
                 Location(str(folder)),
             )
         parts.append(read_dataset(path))
-    return Dataset(tuple(listed.combine([part.fids[0] for part in parts])), (), all(part.phased for part in parts))
+    fids = tuple(listed.combine([part.fids[0] for part in parts]))
+    return Dataset(fids, (), all(part.phased for part in parts), listed)

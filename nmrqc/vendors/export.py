@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -26,18 +26,26 @@ READERS = {"bruker": bruker_reader.read, "spinq": spinq.read}
 
 @dataclass(frozen=True)
 class Manifest:
-    """For each experiment, numbered from 1: the sweep point that its dataset belongs to, and its weight there."""
+    """For each experiment, numbered from 1: the sweep point that its dataset belongs to, and its weight there.
+
+    `design` says what a protocol's analysis assumes. A circuit has a `readout`, and the `molecule` that it names.
+    """
 
     vendor: str
     channels: Mapping[str, RfChannel]
     entries: tuple[tuple[int, float], ...]
     values: tuple[Mapping[str, float], ...]
+    design: Mapping[str, Any] = field(default_factory=dict)
+    readout: Mapping[str, Any] = field(default_factory=dict)
+    molecule: Molecule | None = None
 
     def to_json(self) -> str:
         document = {"format": FORMAT, "version": VERSION, "nmrqc": __version__, "vendor": self.vendor}
         document |= {"channels": {name: asdict(channel) for name, channel in self.channels.items()}}
         document |= {"points": [dict(values) for values in self.values]}
         document["experiments"] = [{"number": k, "point": p, "weight": w} for k, (p, w) in enumerate(self.entries, 1)]
+        document |= {key: dict(value) for key in ("design", "readout") if (value := getattr(self, key))}
+        document |= {"molecule": storage.molecule_document(self.molecule)} if self.molecule else {}
         return json.dumps(document, indent=1) + "\n"
 
     def combine(self, datasets: Sequence[Fid]) -> list[Fid]:
@@ -66,7 +74,11 @@ def read_manifest(path: PathLike) -> Manifest:
             values = tuple({name: float(value) for name, value in point.items()} for point in found["points"])
             if {point for point, _ in entries} != set(range(len(values))) or not entries:
                 raise ValueError("its experiments and points do not match")
-            return Manifest(choose("vendor", found["vendor"], VENDORS), channels, entries, values)
+            design, readout = (dict(found.get(key, {})) for key in ("design", "readout"))
+            molecule = storage.read_molecule(found["molecule"]) if readout else None
+            return Manifest(
+                choose("vendor", found["vendor"], VENDORS), channels, entries, values, design, readout, molecule
+            )
         except (KeyError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
             raise NmrqcError(f"the manifest is damaged: {error}", "export it again") from None
 
@@ -79,7 +91,11 @@ def render(schedule: Schedule, vendor: str, profile: Spectrometer, stem: str) ->
     files = writer.write(experiments, schedule.molecule, profile, name if name[0].isalpha() else f"q{name}")
     channels = {isotope: profile.rf(isotope) for experiment in experiments for isotope in experiment.channels}
     entries = tuple((experiment.point, experiment.weight) for experiment in experiments)
-    manifest = Manifest(vendor, channels, entries, tuple(point.values for point in schedule.points))
+    values = tuple(point.values for point in schedule.points)
+    design, readout = (
+        found if isinstance(found := schedule.about.get(key), dict) else {} for key in ("design", "readout")
+    )
+    manifest = Manifest(vendor, channels, entries, values, design, readout, schedule.molecule if readout else None)
     return files | {MANIFEST: manifest.to_json(), "schedule.json": schedule.to_json()}, manifest
 
 
