@@ -5,6 +5,7 @@
 Each side runs in a process of its own, and is timed after its imports. Peak memory is the whole process's.
 """
 
+import compileall
 import multiprocessing
 import resource
 import subprocess
@@ -213,6 +214,7 @@ def against_memory(n):
 
 
 def start():
+    compileall.compile_dir(nmrqc.__path__[0], quiet=1)  # as pip does for everything that it installs
     commands = (["-m", "nmrqc", "simulate", nmrqc.example("bell")], ["-c", "import numpy, scipy.linalg, lark"])
     ours, bare = (
         best(lambda c=c: subprocess.run([sys.executable, *c], check=True, capture_output=True), 9)[1] for c in commands
@@ -223,19 +225,22 @@ def start():
     return True
 
 
-def grown(n, points, echoes, coupling):
+def grown(n, points, echoes, coupling, last=""):
     import scipy.sparse.csgraph  # noqa: F401
 
     molecule = sample("dichlorocyclobutanone", n)
     block = f"pulse(50 deg, x) {', '.join(molecule.isotopes)}; delay(1 ms); pulse(180 deg, y) C1; delay(1 ms)"
-    program = nmrqc.parse(f"repeat {echoes} {{ {block} }}; acquire({points}, 32 kHz) 13C", molecule=molecule)
+    program = nmrqc.parse(f"repeat {echoes} {{ {block} }}; {last} acquire({points}, 32 kHz) 13C", molecule=molecule)
     return timed(lambda: nmrqc.simulate(program, coupling=coupling))[1]
 
 
 def growth():
-    print("| spins | weak | 10 times the points | 10 times the events | full |\n" + "|---" * 5 + "|")
-    for n in (2, 4, 6, 7, 8, 10, 12):
-        cases = [(4096, 2, "weak"), (40960, 2, "weak"), (4096, 20, "weak"), (4096, 2, "full")][: 4 if n < 10 else 3]
+    print(
+        "| spins | weak | 10 times the points | 10 times the events | full | full, and a shape |\n" + "|---" * 6 + "|"
+    )
+    for n in (2, 4, 6, 7, 8, 9, 10, 12):
+        cases = [(4096, 2, "weak"), (40960, 2, "weak"), (4096, 20, "weak")]
+        cases += [(4096, 2, "full"), (4096, 2, "full", "shaped(90 deg, x, 1 ms) C1;")] * (n <= 10)
         print(
             f"| {n} | " + " | ".join("{:.2g} s, {:.0f} MB".format(*alone(grown, n, *case)) for case in cases) + " |",
             flush=True,
