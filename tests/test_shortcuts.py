@@ -11,7 +11,7 @@ from test_simulator import assert_engines_agree, random_program
 
 import nmrqc
 from nmrqc.schedule.events import Rf, Wave
-from nmrqc.simulator import coherences, rf, weak
+from nmrqc.simulator import bloch, coherences, rf, weak
 from nmrqc.simulator.reference import collapse_operators
 from nmrqc.sums import oscillations
 
@@ -56,8 +56,12 @@ def test_stepping_a_large_molecule_matches_its_modes(monkeypatch, molecule):
 
 
 @pytest.mark.parametrize("coupling", ["weak", "full"])
-@pytest.mark.parametrize("steps", [1, 7])
-def test_rf_in_blocks_with_relaxation_between_stretches_matches_qutip(monkeypatch, coupling, steps):
+@pytest.mark.parametrize(("steps", "gauss"), [(1, False), (7, False), (3, True)])
+def test_rf_in_blocks_matches_qutip_by_stretches_and_by_gauss_points(monkeypatch, coupling, steps, gauss):
+    if gauss:
+        monkeypatch.setattr(bloch, "longest_stretch", lambda *_: 1e-12)
+    else:
+        monkeypatch.setattr(rf, "band_limited", lambda *_: rf.Rule(1.0, 10**9, 1))
     monkeypatch.setattr(rf, "_SMALLEST_SPLIT", 0)
     molecule = relaxing("crotonic7").subsystem([0, 1, 4, 5])
     schedule = oracle.compiled("pulse(50 deg, x) 1H, 13C; acquire(4)", molecule)

@@ -19,16 +19,24 @@ from nmrqc.spins.molecule import Molecule
 _BASIS = np.array([PAULIS[letter].ravel() for letter in "IXYZ"]).T / math.sqrt(2)
 
 
-def stretches(molecule: Molecule, steps: int, step_s: float, peak_hz: float) -> tuple[int, list[int]]:
-    """Choose how many pieces to cut each step into. Also return the piece at which each half of a stretch ends."""
+def _rates(molecule: Molecule) -> tuple[float, float]:
+    """Return the sizes of the relaxation, and of what joins the spins, in 1/s."""
     rate = math.hypot(*(max(spin.r1, spin.r2) for spin in molecule.spins))
-    coupling = np.pi * np.abs(molecule.zz).sum(axis=1).max() + rate
-    fastest = 2 * np.pi * math.hypot(np.abs(molecule.offsets).max(), peak_hz) + coupling
-    # Each second, stretches of h err by about rate * coupling * h / 100; less if the spins hardly turn within one.
-    allowed = 100 * tolerance(molecule) / (coupling * min(rate * steps * step_s, 1.0))
-    longest = max(allowed, math.sqrt(allowed / fastest))
-    lopsided = steps == 1 or steps % 2 and rate * coupling * min(longest, steps * step_s) * step_s > tolerance(molecule)
-    cuts = 2 * math.ceil(step_s / longest) if longest < 2 * step_s or lopsided else 1
+    return rate, np.pi * np.abs(molecule.zz).sum(axis=1).max() + rate
+
+
+def longest_stretch(molecule: Molecule, total_s: float, fastest: float) -> float:
+    """Each second, stretches of h err by about rate * coupling * h / 100; less if the spins hardly turn within one."""
+    rate, coupling = _rates(molecule)
+    allowed = 100 * tolerance(molecule) / (coupling * min(rate * total_s, 1.0))
+    return max(allowed, math.sqrt(allowed / (fastest + coupling)))
+
+
+def stretches(molecule: Molecule, steps: int, step_s: float, longest: float) -> tuple[int, list[int]]:
+    """Choose how many pieces to cut each step into. Also return the piece at which each half of a stretch ends."""
+    off_centre = steps % 2 * math.prod(_rates(molecule)) * min(longest, steps * step_s) * step_s
+    whole = steps > 1 and longest >= 2 * step_s and off_centre <= tolerance(molecule)
+    cuts = 1 if whole else 2 * math.ceil(step_s / longest)
     pieces, half = steps * cuts, max(int(longest * cuts / step_s / 2), 1)
     edges = [*range(0, pieces - 1, 2 * half), pieces]
     return cuts, [end for start, stop in pairwise(edges) for end in ((start + stop) // 2, stop)]
@@ -43,11 +51,21 @@ def _exponential(generators: Array) -> Array:
     return np.linalg.matrix_power(total, 2**halvings)
 
 
+def _damping(molecule: Molecule, equilibrium: Array) -> Array:
+    r1, r2 = np.array([(spin.r1, spin.r2) for spin in molecule.spins]).T
+    found = np.zeros((1, len(molecule), 4, 4))
+    found[0, :, [1, 2, 3, 3], [1, 2, 3, 0]] = -r2, -r2, -r1, r1 * equilibrium
+    return found
+
+
+def at_rest(molecule: Molecule, equilibrium: Array, seconds: float) -> Array:
+    """Return the channels of relaxation alone."""
+    return _exponential(seconds * _damping(molecule, equilibrium))
+
+
 def motions(molecule: Molecule, equilibrium: Array, fields_hz: Iterator[Array], seconds: float) -> Iterator[Array]:
     """For each step's complex fields, by member and spin, yield the maps of (1, x, y, z) without and with relaxation."""
-    r1, r2 = np.array([(spin.r1, spin.r2) for spin in molecule.spins]).T
-    damping = np.zeros((2, 1, len(molecule), 4, 4))
-    damping[1, 0, :, [1, 2, 3, 3], [1, 2, 3, 0]] = -r2, -r2, -r1, r1 * equilibrium
+    damping = np.multiply.outer([0.0, 1.0], _damping(molecule, equilibrium))
     for field in fields_hz:
         turning = np.zeros((*field.shape, 4, 4))
         turning[..., 3, 2], turning[..., 1, 3], turning[..., 2, 1] = field.real, field.imag, -molecule.offsets

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import chain, islice, pairwise, repeat
 
 import numpy as np
 
+from nmrqc import limits
 from nmrqc.linalg import Array, dagger, z_signs
 from nmrqc.schedule.events import Rf
 from nmrqc.simulator import bloch
 from nmrqc.simulator.engine import State
+from nmrqc.simulator.stepping import Rule, band_limited
 from nmrqc.spins.driven import Driven, Series
 from nmrqc.spins.molecule import Molecule
 
@@ -36,9 +38,9 @@ class _Shape:
 def _steps(driven: Driven, shape: _Shape, seconds: float) -> Iterator[Array]:
     """Yield each step's propagator over some time, for each row of scales."""
     amplitudes, scales = np.abs(shape.fields), shape.scales
-    limits = amplitudes.max(axis=0) * scales.max(axis=0)
-    smooth = len(amplitudes) * len(scales) > 4 * 9 ** len(limits) and np.max(limits * driven.counts) * seconds < 1
-    series = Series(driven, limits, seconds) if smooth else None
+    peaks = amplitudes.max(axis=0) * scales.max(axis=0)
+    smooth = len(amplitudes) * len(scales) > 4 * 9 ** len(peaks) and np.max(peaks * driven.counts) * seconds < 1
+    series = Series(driven, peaks, seconds) if smooth else None
     for amplitude, phase in zip(amplitudes, np.angle(shape.fields)):
         turn = driven.turn(phase)
         step = series(amplitude * scales) if series else driven.steps(amplitude * scales, seconds)
@@ -53,6 +55,18 @@ def _products(steps: Iterator[Array], cuts: int, ends: Sequence[int]) -> Iterato
         for piece in islice(pieces, end - start - 1):
             total = piece @ total
         yield total
+
+
+def _between_nodes(driven: Driven, shape: _Shape, rule: Rule) -> Iterator[Array]:
+    """Yield the propagator up to each Gauss point of each step, and then that to the end."""
+    times, waiting = list(dict.fromkeys(moving for moving, _ in rule)), None
+    for steps in zip(*(_steps(driven, shape, seconds) for seconds in times)):
+        for moving, relaxing in rule:
+            step = steps[times.index(moving)] if waiting is None else steps[times.index(moving)] @ waiting
+            waiting = None if relaxing else step
+            yield from [step] * bool(relaxing)
+    assert waiting is not None
+    yield waiting
 
 
 class RfPlayer:
@@ -93,8 +107,10 @@ class RfPlayer:
         kept: list[Stage] = []
         size = 0
         for stage in stages:
-            size += sum(block.nbytes for block in stage[0])
-            kept = [*kept, stage] if size < _KEPT_BYTES else []
+            size += sum(block.nbytes + 2000 for block in stage[0])  # with the channels, and the objects' own size
+            kept.append(stage)
+            if size > _KEPT_BYTES:
+                kept.clear()
             yield stage
         if kept:
             if (
@@ -104,19 +120,32 @@ class RfPlayer:
                 self._known.clear()
             self._known[key] = kept
 
+    def _relaxing(self, shape: _Shape, equilibrium: Array) -> tuple[list[Iterator[Array]], Iterable[Array]]:
+        """Return each block's unitaries, and the channels between them: by stretches, or for slow motion by Gauss points."""
+        molecule, blocks, steps = self.molecule, self._blocks(shape.isotopes), len(shape.fields)
+        total_s, peak = steps * shape.step_s, np.abs(shape.fields).max() * shape.scales.max()
+        fastest = 2 * np.pi * np.hypot(np.abs(molecule.offsets).max(), peak)
+        mixing = 2 * np.pi * (np.abs(molecule.zz).sum(axis=1).max() + np.ptp(molecule.offsets) * self.full)
+        rule = band_limited(molecule, shape.step_s, total_s, 2 * fastest + mixing)
+        longest = bloch.longest_stretch(molecule, total_s, fastest)
+        limits.at_most(int(min(steps * rule.nodes, total_s / longest)), 10**7, "steps in one pulse", "shorten it")
+        if steps * rule.nodes < total_s / longest:
+            rest = cache(lambda seconds: bloch.at_rest(molecule, equilibrium, seconds))
+            channels = (rest(relaxing) for _ in range(steps) for _, relaxing in rule if relaxing)
+            return [_between_nodes(driven, shape, rule) for driven in blocks], channels
+        cuts, halves = bloch.stretches(molecule, steps, shape.step_s, longest)
+        wiring, piece, ends = self._wiring(shape.isotopes), shape.step_s / cuts, [*halves[::2], halves[-1]]
+        fields = (field * shape.scales @ wiring for field in shape.fields)
+        moved = _products(bloch.motions(molecule, equilibrium, fields, piece), cuts, halves)
+        return [_products(_steps(d, shape, piece), cuts, ends) for d in blocks], map(bloch.channel, moved, moved)
+
     def _stages(self, shape: _Shape, relax: bool) -> Iterator[Stage]:
         """Yield the unitaries that make up a shape, each with the channels that follow it."""
-        cuts, ends = 1, [len(shape.fields)]
-        channels: Iterable[Array] = ()
-        if relax:
-            assert self.equilibrium is not None
-            peak = np.abs(shape.fields).max() * shape.scales.max()
-            cuts, halves = bloch.stretches(self.molecule, len(shape.fields), shape.step_s, peak)
-            wiring = self._wiring(shape.isotopes)
-            fields = (field * shape.scales @ wiring for field in shape.fields)
-            moved = _products(bloch.motions(self.molecule, self.equilibrium, fields, shape.step_s / cuts), cuts, halves)
-            channels, ends = map(bloch.channel, moved, moved), [*halves[::2], halves[-1]]
-        blocks = [_products(_steps(d, shape, shape.step_s / cuts), cuts, ends) for d in self._blocks(shape.isotopes)]
+        if relax and self.equilibrium is not None:
+            blocks, channels = self._relaxing(shape, self.equilibrium)
+        else:
+            whole = (_steps(driven, shape, shape.step_s) for driven in self._blocks(shape.isotopes))
+            blocks, channels = [_products(steps, 1, [len(shape.fields)]) for steps in whole], ()
         yield from zip(zip(*blocks), chain(channels, [None]))
 
     def _apply(self, shape: _Shape, relax: bool, data: Array, trace: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Where to apply relaxation during free evolution that does not commute with it.
+"""Where to apply relaxation during evolution that does not commute with it.
 
 The coherent part is solved exactly. Relaxation is a small perturbation of it, and is applied, also exactly, at the Gauss
 points of each part of a delay (Laskar and Robutel's SABA splitting). To first order in the rates, the error is that of the
@@ -53,6 +53,22 @@ class Rule:
         yield edge, 0.0
 
 
+def _longest_part(molecule: Molecule, total_s: float) -> float:
+    """Return the time for each Gauss point at which the error of second order in the rates reaches the tolerance."""
+    rate = sum(max(spin.r1, spin.r2) for spin in molecule.spins)
+    return math.sqrt(24 * tolerance(molecule) / (min(rate * total_s, 1.0) * rate * (10 / total_s + rate)))
+
+
+def band_limited(molecule: Molecule, seconds: float, total_s: float, frequency: float) -> Rule:
+    """Find the cheapest rule for a repeated time, knowing only the highest frequency of the relaxation, in rad/s."""
+    exposure, rules = min(total_s * sum(max(spin.r1, spin.r2) for spin in molecule.spins), 1.0), []
+    for count in _COUNTS:
+        constant = math.factorial(count) ** 4 / ((2 * count + 1) * math.factorial(2 * count) ** 3)
+        longest = (tolerance(molecule) / (exposure * constant)) ** (0.5 / count) / max(frequency, 1e-9)
+        rules.append(Rule(seconds, math.ceil(seconds / min(longest, count * _longest_part(molecule, total_s))), count))
+    return min(rules, key=lambda rule: rule.nodes)
+
+
 class Stepping:
     """The rules and coherent steps of one molecule, which all its coherence orders share."""
 
@@ -100,8 +116,7 @@ class Stepping:
     def _rule(self, seconds: float, total_s: float) -> Rule:
         """Find the cheapest rule for a time that is repeated, if its errors can build up for `total_s`."""
         frequencies, powers, blur = self._lines(total_s)
-        exposure = min(self.rate * total_s, 1.0)
-        longest = math.sqrt(24 * self.tolerance / (exposure * self.rate * (10 / total_s + self.rate)))  # second order
+        longest = _longest_part(self.molecule, total_s)
 
         def error(rule: Rule) -> float:
             step, (places, weights) = seconds / rule.parts, _gauss(rule.count)
