@@ -25,6 +25,10 @@ def tolerance(molecule: Molecule) -> float:
     return 1e-7 if len(molecule) <= 6 else 3e-6
 
 
+def _total_rate(molecule: Molecule) -> float:
+    return sum(max(spin.r1, spin.r2) for spin in molecule.spins)
+
+
 @cache
 def _gauss(count: int) -> tuple[Array, Array]:
     nodes, weights = np.polynomial.legendre.leggauss(count)
@@ -55,13 +59,13 @@ class Rule:
 
 def _longest_part(molecule: Molecule, total_s: float) -> float:
     """Return the time for each Gauss point at which the error of second order in the rates reaches the tolerance."""
-    rate = sum(max(spin.r1, spin.r2) for spin in molecule.spins)
+    rate = _total_rate(molecule)
     return math.sqrt(24 * tolerance(molecule) / (min(rate * total_s, 1.0) * rate * (10 / total_s + rate)))
 
 
 def band_limited(molecule: Molecule, seconds: float, total_s: float, frequency: float) -> Rule:
     """Find the cheapest rule for a repeated time, knowing only the highest frequency of the relaxation, in rad/s."""
-    exposure, rules = min(total_s * sum(max(spin.r1, spin.r2) for spin in molecule.spins), 1.0), []
+    exposure, rules = min(total_s * _total_rate(molecule), 1.0), []
     for count in _COUNTS:
         constant = math.factorial(count) ** 4 / ((2 * count + 1) * math.factorial(2 * count) ** 3)
         longest = (tolerance(molecule) / (exposure * constant)) ** (0.5 / count) / max(frequency, 1e-9)
@@ -74,7 +78,7 @@ class Stepping:
 
     def __init__(self, molecule: Molecule, sectors: dict[tuple[int, ...], Sector]) -> None:
         self.molecule, self.sectors, self.tolerance = molecule, sectors, tolerance(molecule)
-        self.rate = sum(max(spin.r1, spin.r2) for spin in molecule.spins)
+        self.rate = _total_rate(molecule)
         self.propagators = lru_cache(maxsize=12)(self._propagators)
         self.rule = lru_cache(maxsize=256)(self._rule)
 
