@@ -234,10 +234,8 @@ def process(
     if not dataset.phased and not {"phase0_deg", "phase1_deg"} & processing.keys():
         processing["phase0_deg"], processing["phase1_deg"] = peaks.find_phases(fid, processing["broadening_hz"])
     spectra = tuple(item.spectrum(**processing) for item in dataset.fids)
-    found, times = tuple(peaks.pick(spectra[row], threshold)), []
-    for peak in found if len(set(dataset.delays_s)) > 3 else ():
-        at = np.argmin(np.abs(spectra[row].hz - peak.hz))
-        times.append(fitting.fit_t1(dataset.delays_s, np.array([spectrum.intensity[at].real for spectrum in spectra])))
+    found, delays = tuple(peaks.pick(spectra[row], threshold)), dataset.delays_s
+    times = [fitting.fit_t1(delays, peaks.follow(peak, spectra)) for peak in found] if len(set(delays)) > 3 else []
     return Processed(
         dataset,
         spectra,

@@ -1,6 +1,7 @@
 """Limits on input, far above real use, so that a mistake ends in a message and not in a frozen machine."""
 
 import os
+from numbers import Integral
 
 from nmrqc.errors import NmrqcError
 
@@ -20,6 +21,13 @@ def at_most(count: float, limit: int, what: str, hint: str = "make it smaller, o
     """Refuse a count past its limit."""
     if count > limit:
         raise NmrqcError(f"too many {what}: the limit is {limit:,}", hint)
+
+
+def whole(value: int, what: str, least: int, most: int) -> int:
+    """Refuse anything but a whole number in a range."""
+    if not isinstance(value, Integral) or not least <= value <= most:
+        raise NmrqcError(f"{what} must be a whole number from {least} to {most:,}, not {str(value)[:30]}", "check it")
+    return int(value)
 
 
 def memory() -> float:

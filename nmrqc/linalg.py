@@ -44,6 +44,17 @@ def pauli(word: str) -> Array:
     return kron(PAULIS[letter] for letter in word)
 
 
+def word_on(n: int, letter: str, qubits: Sequence[int]) -> str:
+    """Return the Pauli word with one letter on some qubits, and I on the others."""
+    return "".join(letter if qubit in qubits else "I" for qubit in range(n))
+
+
+def nearest_isometry(matrix: Array) -> Array:
+    """Return the polar factor of a matrix, or of each in a stack."""
+    left, _, right = np.linalg.svd(matrix, full_matrices=False)
+    return left @ right
+
+
 def z_signs(n: int) -> Array:
     """Return the value of each qubit's Z in each basis state, in shape (n, 2^n)."""
     return 1.0 - 2 * ((np.arange(2**n) >> np.arange(n - 1, -1, -1)[:, None]) & 1)

@@ -1,5 +1,6 @@
 """Phase a measured spectrum, and list its peaks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,3 +73,8 @@ def pick(spectrum: Spectrum, threshold: float = 0.005) -> list[Peak]:
             )
             peaks.append(Peak(ppm, hz, float(top / tallest)))
     return sorted(peaks, key=lambda peak: -peak.ppm)
+
+
+def follow(peak: Peak, spectra: Sequence[Spectrum]) -> Array:
+    """Return the height of each real spectrum where a peak is."""
+    return np.array([spectrum.intensity[np.argmin(np.abs(spectrum.hz - peak.hz))].real for spectrum in spectra])

@@ -12,13 +12,11 @@ from nmrqc.cli.output import fixed, print_json, print_table
 from nmrqc.codes import teleport as teleporting
 from nmrqc.codes.teleport import Teleportation, spelt
 from nmrqc.errors import NmrqcError
-from nmrqc.language.expressions import Scope
-from nmrqc.language.source import Source
+from nmrqc.language.expressions import flag_values
 
 
 def _angles(written: str) -> list[float]:
-    source = Source(written, "--phases")
-    return [value.to("angle") for value in Scope(source, {}, lambda a, b: 0.0).series(source.parse("nmrq", "values"))]
+    return [value.to("angle") for value in flag_values(written, "--phases")]
 
 
 def _degrees(radians: float) -> str:

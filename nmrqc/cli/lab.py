@@ -12,6 +12,7 @@ from click import option
 from nmrqc import api, lab
 from nmrqc.analysis import tables
 from nmrqc.analysis.lines import folding
+from nmrqc.analysis.peaks import follow
 from nmrqc.cli import options as shared
 from nmrqc.cli import summaries
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table, warn_of_shapes
@@ -98,8 +99,8 @@ def _picture(result: lab.Processed, overlay: Path | None, options: dict[str, Any
 
 def _series(result: lab.Processed) -> list[dict[str, float]]:
     """Follow the tallest peak through the rows, on one scale."""
-    hz, delays = max(result.peaks, key=lambda peak: abs(peak.height)).hz, result.dataset.delays_s
-    heights = [spectrum.intensity[np.argmin(np.abs(spectrum.hz - hz))].real for spectrum in result.spectra]
+    tallest, delays = max(result.peaks, key=lambda peak: abs(peak.height)), result.dataset.delays_s
+    heights = follow(tallest, result.spectra)
     return [
         {"row": k + 1, **({"delay": delays[k]} if delays else fid.values), "height": height / abs(heights[result.row])}
         for k, (fid, height) in enumerate(zip(result.dataset.fids, heights))

@@ -57,13 +57,11 @@ def quantity(kind: str) -> Callable[[object, click.Parameter, str | None], float
     """Read an option as the language would. A plain number is in seconds or Hz."""
 
     def read(_context: object, parameter: click.Parameter, written: str | None) -> float | None:
-        from nmrqc.language.expressions import Scope
-        from nmrqc.language.source import Source
+        from nmrqc.language.expressions import flag_values
 
         if written is None:
             return None
-        source = Source(written, parameter.opts[0])
-        first, *others = Scope(source, {}, lambda a, b: 0.0).series(source.parse("nmrq", "values"))
+        first, *others = flag_values(written, parameter.opts[0])
         if others:
             raise NmrqcError(f"{parameter.opts[0]} takes one value", "use a point, not a comma, for decimals")
         return first.to("number" if first.bare else kind)
@@ -73,6 +71,7 @@ def quantity(kind: str) -> Callable[[object, click.Parameter, str | None], float
 
 file = click.argument("file", type=PATH)
 as_json = option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+all_lines = option("--all-lines", is_flag=True, help="List the weak lines too.")
 force = option("--force", "-f", is_flag=True, help="Replace output files that exist.")
 plot = output("--plot", metavar="OUT.png", help="Write a picture: .png, .svg or .pdf.")
 molecule = option("--molecule", metavar="NAME|FILE", help="A built-in molecule, or the one in a file.")

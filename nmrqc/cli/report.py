@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import click
-from click import option
 
 from nmrqc import api
 from nmrqc.cli import options as shared
@@ -124,7 +123,7 @@ def _check_ending(path: Path) -> None:
     "--output", "-o", metavar="OUT.html", help="The page; by default it takes the file's name, in this folder."
 )
 @shared.processing
-@option("--all-lines", is_flag=True, help="List the weak lines too.")
+@shared.all_lines
 @shared.as_json
 @shared.force
 def report(

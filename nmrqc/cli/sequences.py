@@ -77,7 +77,7 @@ def compile_(file: Path, options: dict[str, Any], output: Path | None, as_json: 
 @shared.output("--dataset", metavar="FOLDER|OUT.jdx", help="Write the FID as Bruker data or JCAMP-DX.")
 @shared.plot
 @shared.processing
-@option("--all-lines", is_flag=True, help="List the weak lines too.")
+@shared.all_lines
 @shared.as_json
 @shared.force
 def simulate(

@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from numbers import Integral
 
 import numpy as np
 
@@ -50,21 +49,15 @@ _MENDED = {
 }
 
 
-def _whole(value: int, what: str, least: int, most: int) -> int:
-    if not isinstance(value, Integral) or not least <= value <= most:
-        raise NmrqcError(f"{what} must be a whole number from {least} to {most}, not {str(value)[:30]}", "check it")
-    return int(value)
-
-
 def _probability(g: float) -> None:
     if not 0 <= g <= 1:
         raise NmrqcError(f"the loss is a probability from 0 to 1, not {g:g}", "write 1% as 0.01")
 
 
 def _ket(counts: Sequence[int]) -> Ket:
-    _whole(len(counts), "the number of modes", 1, _MODES)
-    ket = tuple(_whole(count, "an occupation", 0, _QUANTA) for count in counts)
-    _whole(sum(ket), "the number of quanta", 0, _QUANTA)
+    limits.whole(len(counts), "the number of modes", 1, _MODES)
+    ket = tuple(limits.whole(count, "an occupation", 0, _QUANTA) for count in counts)
+    limits.whole(sum(ket), "the number of quanta", 0, _QUANTA)
     return ket
 
 
@@ -125,7 +118,7 @@ def _chance(quanta: int, lost: int, g: float) -> float:
 def loss_channel(g: float, quanta: int) -> Array:
     """Return the Kraus operators of a mode that holds up to this many quanta. Operator k loses k of them."""
     _probability(g)
-    size = _whole(quanta, "the number of quanta", 0, 200) + 1
+    size = limits.whole(quanta, "the number of quanta", 0, 200) + 1
     return np.array([np.diag([math.sqrt(_chance(n, k, g)) for n in range(k, size)], k) for k in range(size)], complex)
 
 
@@ -158,7 +151,7 @@ class BosonicCode:
             corrects = 1
             while all(criterion.holds for criterion in self.criteria(corrects + 1)):
                 corrects += 1
-        self.corrects = _whole(corrects, "the number of losses", 1, _QUANTA)
+        self.corrects = limits.whole(corrects, "the number of losses", 1, _QUANTA)
 
     def __repr__(self) -> str:
         return f"BosonicCode({'; '.join(self.texts)!r}, {self.corrects})"
@@ -180,7 +173,7 @@ class BosonicCode:
 
     def criteria(self, corrects: int | None = None) -> tuple[Criterion, Criterion, Criterion]:
         """Test the conditions that together let the code correct this many losses."""
-        t = self.corrects if corrects is None else _whole(corrects, "the number of losses", 1, _QUANTA)
+        t = self.corrects if corrects is None else limits.whole(corrects, "the number of losses", 1, _QUANTA)
         return self._total(), self._distance(t), self._moments(t)
 
     def _total(self) -> Criterion:
@@ -296,7 +289,10 @@ def example(number: int | str) -> BosonicCode:
 
 def orbit_code(total: int, modes: int) -> BosonicCode:
     """Correct one loss: every cyclic orbit of the tuples with this sum, its entries doubled, is a codeword."""
-    total, modes = _whole(total, "the sum", 2, _QUANTA // 2), _whole(modes, "the number of modes", 2, _MODES)
+    total, modes = (
+        limits.whole(total, "the sum", 2, _QUANTA // 2),
+        limits.whole(modes, "the number of modes", 2, _MODES),
+    )
     limits.at_most(math.comb(total + modes - 1, total), _TERMS, "terms", "use a smaller sum, or fewer modes")
     kets = [tuple(2 * n for n in (*head, total - sum(head))) for head in _within((total,) * (modes - 1), total)]
     return BosonicCode([dict.fromkeys(_orbit(ket), 1) for ket in kets if ket == min(_orbit(ket))], 1)
@@ -317,7 +313,7 @@ def weighted_code(groups: Sequence[Sequence[Sequence[int]] | str] | str, correct
     """
     from scipy.optimize import linprog
 
-    t = _whole(corrects, "the number of losses", 1, _QUANTA)
+    t = limits.whole(corrects, "the number of losses", 1, _QUANTA)
     given = groups.split(";") if isinstance(groups, str) else groups
     tuples = [_word(group) if isinstance(group, str) else map(_ket, group) for group in given]
     draft = BosonicCode([{tuple((t + 1) * n for n in ket): 1 for ket in group} for group in tuples], t)

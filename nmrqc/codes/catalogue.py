@@ -9,7 +9,7 @@ import numpy as np
 
 from nmrqc.codes.stabilizer import Pauli, StabilizerCode, word
 from nmrqc.errors import NmrqcError, unknown
-from nmrqc.linalg import Array
+from nmrqc.linalg import Array, word_on
 
 # Generators, logical Xs and logical Zs.
 _TABLE = {
@@ -34,10 +34,6 @@ _TABLE = {
 NAMES = (*_TABLE, "damping6", "damping8")
 
 
-def _word(n: int, letter: str, qubits: Sequence[int]) -> str:
-    return "".join(letter if qubit in qubits else "I" for qubit in range(n))
-
-
 @cache
 def named(name: str) -> StabilizerCode:
     """Return a built-in code. damping4, damping6, ... are Fletcher's family."""
@@ -53,9 +49,12 @@ def named(name: str) -> StabilizerCode:
 def damping_family(m: int) -> StabilizerCode:
     """Fletcher's [2(m + 1), m] code, which corrects one damping to first order."""
     n, pairs = 2 * m + 2, [(m + 1 - i, m + 2 + i) for i in range(m)]
-    generators = ["X" * n, *(_word(n, "Z", pair) for pair in [(0, 1), *pairs])]
+    generators = ["X" * n, *(word_on(n, "Z", pair) for pair in [(0, 1), *pairs])]
     return StabilizerCode(
-        generators, [_word(n, "X", pair) for pair in pairs], [_word(n, "Z", (0, b)) for _, b in pairs], f"damping{n}"
+        generators,
+        [word_on(n, "X", pair) for pair in pairs],
+        [word_on(n, "Z", (0, b)) for _, b in pairs],
+        f"damping{n}",
     )
 
 

@@ -14,7 +14,7 @@ from nmrqc.codes.recoveries import recover
 from nmrqc.codes.search import Search, biconvex, random_start
 from nmrqc.codes.stabilizer import Pauli, StabilizerCode, as_tableau
 from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, X, Z
+from nmrqc.linalg import Array, X, Z, nearest_isometry
 from nmrqc.program.gates import Gate, inverse, unitary
 
 
@@ -74,8 +74,7 @@ def recovery_gates(operators: Array, available: int) -> list[Gate]:
         )
         raise NmrqcError(f"this recovery has {count} operators, so it needs {needed} spins, and has {available}", hint)
     stacked = np.pad(operators, ((0, 2**needed // data - count), (0, 0), (0, 0))).transpose(1, 0, 2).reshape(-1, size)
-    left, _, right = np.linalg.svd(stacked, full_matrices=False)
-    return _as_gate("recover", left @ right)
+    return _as_gate("recover", nearest_isometry(stacked))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ import numpy as np
 
 from nmrqc.codes.catalogue import named
 from nmrqc.codes.optimum import polar
-from nmrqc.codes.stabilizer import Pauli, StabilizerCode, act
+from nmrqc.codes.stabilizer import Pauli, StabilizerCode, act, pauli_recovery
 from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, apply, dagger, z_signs
+from nmrqc.linalg import Array, apply, dagger, word_on, z_signs
 from nmrqc.program.gates import gate, run
 
 _DAMPED_ONCE = (("0111", "0100"), ("1011", "1000"), ("1101", "0001"), ("1110", "0010"))
@@ -76,14 +76,10 @@ def _paired(code: StabilizerCode) -> bool:
     return {len(check) for check in _z_checks(code)} == {2} and sorted(sum(_z_checks(code), [])) == list(range(code.n))
 
 
-def _first_z(n: int) -> Pauli:
-    return Pauli("Z" + "I" * (n - 1))
-
-
 def _family(code: StabilizerCode) -> Array:
     """Find each odd pair's damped qubit; spread the first back over the code, and flip them all."""
     words, z = code.isometry, z_signs(code.n)
-    found = [dagger(words), dagger(act(_first_z(code.n), words))]
+    found = [dagger(words), dagger(act(Pauli(word_on(code.n, "Z", [0])), words))]
     pairs = _z_checks(code)
     for outcome in product(*([None, *pair] for pair in pairs)):
         if damped := [qubit for qubit in outcome if qubit is not None]:
@@ -117,4 +113,4 @@ def stabilizer_recovery(code: StabilizerCode) -> Array:
         return _family(code)
     # Damping is X + iY, so those get the syndromes that single errors leave free.
     table = code.corrections() | code.lightest_errors("XY", 2) | code.lightest_errors("XYZ", 1)
-    return np.array([dagger(act(error, code.isometry)) for error in table.values()])
+    return pauli_recovery(code, table.values())

@@ -16,7 +16,7 @@ import numpy as np
 from nmrqc.codes.catalogue import named
 from nmrqc.codes.gadgets import Gadget, Operation, data
 from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array
+from nmrqc.linalg import Array, kron
 from nmrqc.program.gates import gate
 from nmrqc.progress import track
 
@@ -184,9 +184,7 @@ class _Walk:
 
     def _encoded(self, action: Array, blocks: str) -> _State:
         """Return the state of the references and blocks that stands for this logical operator."""
-        encoder: Array = np.eye(1)
-        for _ in blocks:
-            encoder = np.kron(encoder, named("leung4").isometry)
+        encoder = kron([named("leung4").isometry] * len(blocks))
         rows, columns = self._keys(data(blocks)), self._keys(self.references)
         matrix = encoder @ action / np.linalg.norm(action)
         return {rows[r] | columns[c]: complex(matrix[r, c]) for r, c in np.argwhere(abs(matrix) > _NOTHING)}

@@ -12,7 +12,7 @@ from nmrqc import limits
 from nmrqc.analysis.channels import Channel
 from nmrqc.errors import Location, NmrqcError, choose
 from nmrqc.files import plain, read_json
-from nmrqc.linalg import I2, Array, X, Y, Z, dagger
+from nmrqc.linalg import I2, Array, X, Y, Z, dagger, nearest_isometry
 from nmrqc.spins.molecule import Molecule
 
 
@@ -103,8 +103,7 @@ def relaxation(molecule: Molecule, spin: str, seconds: float) -> Array:
 def renormalised(operators: Sequence[Array] | Array) -> Array:
     """Mend operators whose rounded entries do not quite preserve the trace."""
     stack = np.asarray(operators, complex)
-    left, _, right = np.linalg.svd(stack.reshape(-1, stack.shape[-1]), full_matrices=False)
-    return (left @ right).reshape(stack.shape)
+    return nearest_isometry(stack.reshape(-1, stack.shape[-1])).reshape(stack.shape)
 
 
 NAMED: dict[str, Callable[..., Array]] = {

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmrqc.linalg import Array, dagger
+from nmrqc.linalg import Array, dagger, nearest_isometry
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +33,7 @@ def polar(stack: Array) -> Array:
     """Return the nearest operators with sum R'R = I, adding some if there are too few."""
     count, rows, columns = stack.shape
     flat = np.pad(stack, ((0, max(-(-columns // rows) - count, 0)), (0, 0), (0, 0))).reshape(-1, columns)
-    left, _, right = np.linalg.svd(flat.real if not flat.imag.any() else flat, full_matrices=False)
-    return (left @ right).reshape(-1, rows, columns)
+    return nearest_isometry(flat.real if not flat.imag.any() else flat).reshape(-1, rows, columns)
 
 
 def data_matrix(targets: Array) -> Array:

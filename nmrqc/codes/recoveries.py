@@ -11,7 +11,7 @@ from nmrqc.codes import damping, fidelities, structured
 from nmrqc.codes.catalogue import named
 from nmrqc.codes.noise import Noise, images
 from nmrqc.codes.optimum import maximise, polar, value_of
-from nmrqc.codes.stabilizer import Code, StabilizerCode, act, isometry_of
+from nmrqc.codes.stabilizer import Code, StabilizerCode, isometry_of, pauli_recovery
 from nmrqc.errors import NmrqcError, choose
 from nmrqc.linalg import Array, dagger
 
@@ -59,13 +59,9 @@ def targets_of(found: Array, ensemble: Sequence[tuple[float, Array]] = ()) -> Ar
     return np.concatenate([np.sqrt(weight) * state @ dagger(found) for weight, state in ensemble])
 
 
-def pauli_recovery(code: StabilizerCode, corrections: Sequence[object]) -> Array:
-    return np.array([dagger(act(error, code.isometry)) for error in corrections])
-
-
 def _likeliest(code: StabilizerCode, targets: Array) -> Array:
     """For each syndrome take the logical class that does best, which is the optimum for a Pauli channel."""
-    options = pauli_basis(code.k) @ pauli_recovery(code, list(code.corrections().values()))[:, None]
+    options = pauli_basis(code.k) @ pauli_recovery(code, code.corrections().values())[:, None]
     return np.array([max(classes, key=lambda operator: value_of(operator[None], targets)) for classes in options])
 
 
@@ -74,9 +70,7 @@ def _fixed(code: Code, method: str, targets: Array) -> Array:
         raise NmrqcError(f"the {method} recovery needs a stabilizer code", "use petz or optimal")
     if method == "stabilizer" or method == "standard" and damping.is_damping_code(code):
         return damping.stabilizer_recovery(code)
-    return (
-        _likeliest(code, targets) if method == "likeliest" else pauli_recovery(code, list(code.corrections().values()))
-    )
+    return _likeliest(code, targets) if method == "likeliest" else pauli_recovery(code, code.corrections().values())
 
 
 def recover(

@@ -13,7 +13,7 @@ import stim
 
 from nmrqc import limits
 from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array
+from nmrqc.linalg import Array, dagger
 from nmrqc.program.gates import Gate, gate, run
 
 Pauli: TypeAlias = stim.PauliString
@@ -209,6 +209,11 @@ class StabilizerCode:
 def act(pauli: Pauli, states: Array) -> Array:
     """Apply a Pauli, without its sign, to each column."""
     return run((gate("ixyz"[pauli[qubit]], qubit) for qubit in pauli.pauli_indices()), states)
+
+
+def pauli_recovery(code: StabilizerCode, corrections: Iterable[Pauli]) -> Array:
+    """Return the operators that undo each of some errors, and decode."""
+    return np.array([dagger(act(error, code.isometry)) for error in corrections])
 
 
 Code = StabilizerCode | Array

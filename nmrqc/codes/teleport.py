@@ -14,7 +14,7 @@ import numpy as np
 
 from nmrqc import limits
 from nmrqc.errors import NmrqcError, choose
-from nmrqc.linalg import I2, Array, H, X, Z, apply, dagger, kron, overlap, pauli, wrap
+from nmrqc.linalg import I2, Array, H, X, Z, apply, dagger, kron, overlap, pauli, word_on, wrap
 from nmrqc.program.gates import ALIASES, GATES, Gate, gate, run, unitary
 
 __all__ = ["Teleportation", "diagonal", "level", "teleport"]
@@ -74,10 +74,6 @@ def _same(a: Array, b: Array) -> bool:
     return bool(abs(a - b).max() < _TOLERANCE)
 
 
-def _single(letter: str, qubit: int, n: int) -> str:
-    return "I" * qubit + letter + "I" * (n - qubit - 1)
-
-
 def _polynomial(entries: Array) -> tuple[float, Terms]:
     """Write the phase of a diagonal as a constant, and an angle for each product of bits that has one."""
     n = len(entries).bit_length() - 1
@@ -123,7 +119,7 @@ def level(given: str | Array, highest: int = 4) -> int | None:
     if "?" not in (types := types_of(matrix)):
         matrix = np.diag(_entries(matrix, types))
     n, rows, tried = len(types), np.arange(len(matrix)), count()
-    generators = [pauli(_single(letter, qubit, n)) for letter in "XZ" for qubit in range(n)]
+    generators = [pauli(word_on(n, letter, [qubit])) for letter in "XZ" for qubit in range(n)]
 
     def within(u: Array, k: int) -> bool:
         limits.at_most(next(tried) * max(1, len(u) // 16), _STEPS, "steps in the search", "search fewer levels")

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from numbers import Integral
 
 import numpy as np
 
@@ -21,12 +20,6 @@ __all__ = ["Chain", "Transfer", "coded_channel", "link_channel", "localisation",
 
 Values = float | Sequence[float] | Array
 UNTIL = 4000.0
-
-
-def _whole(value: int, what: str, least: int, most: int) -> int:
-    if not isinstance(value, Integral) or not least <= value <= most:
-        raise NmrqcError(f"{what} must be a whole number from {least} to {most:,}, not {str(value)[:30]}", "check it")
-    return int(value)
 
 
 def _spread(values: Values, count: int, what: str, place: str) -> Array:
@@ -52,7 +45,7 @@ class Chain:
     """
 
     def __init__(self, length: int, j: Values = 0.5, jz: Values | None = None, field: Values = 0.0) -> None:
-        self.length = _whole(length, "the length", 2, limits.SPINS)
+        self.length = limits.whole(length, "the length", 2, limits.SPINS)
         self.j = _spread(j, length - 1, "XX + YY coupling", "bonds")
         self.jz = _spread(j if jz is None else jz, length - 1, "ZZ coupling", "bonds")
         self.field = _spread(field, length, "field", "sites")
@@ -75,7 +68,7 @@ class Chain:
     def amplitudes(self, time: float, source: int = 0) -> Array:
         """Return the amplitude at every site of an excitation that started at the source."""
         energies, vectors = self._modes
-        start = vectors[_whole(source, "the source", 0, self.length - 1)]
+        start = vectors[limits.whole(source, "the source", 0, self.length - 1)]
         return vectors @ (np.exp(-1j * energies * _time(time)) * start)
 
     def amplitude(self, time: float) -> complex:
@@ -145,8 +138,8 @@ def _draws(chain: Chain, disorder: float, draws: int, seed: int, pieces: int = 1
     """Return a row of bond factors for each draw."""
     if not 0 <= disorder <= 1:
         raise NmrqcError(f"the disorder must be from 0 to 1, not {disorder:g}", "it is a fraction of each coupling")
-    _whole(draws, "the number of draws", 2, limits.SCANS)
-    random = np.random.default_rng(_whole(seed, "the seed", 0, 2**63))
+    limits.whole(draws, "the number of draws", 2, limits.SCANS)
+    random = np.random.default_rng(limits.whole(seed, "the seed", 0, 2**63))
     count = draws if disorder else 1
     most = min(limits.SCANS // pieces, 3 * 10**8 * pieces // chain.length**2)
     limits.at_most(count, most, "draws for a chain of this length", "ask for fewer")
@@ -198,7 +191,7 @@ def send(
     each bond by a factor drawn evenly from 1 +- disorder, alike in all copies; the recovery knows only the mean of f.
     """
     chain, words = chain if isinstance(chain, Chain) else Chain(chain), _words(code)
-    bonds = (chain.length if segment is None else _whole(segment, "a segment", 2, limits.SPINS)) - 1
+    bonds = (chain.length if segment is None else limits.whole(segment, "a segment", 2, limits.SPINS)) - 1
     starts = range(0, chain.length - 1, bonds)
     factors = _draws(chain, disorder, draws, seed, len(starts))
     limits.at_most(len(factors) * len(starts), 2**25 // len(words) ** 2, "recoveries with this code", "use fewer draws")

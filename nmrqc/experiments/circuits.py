@@ -13,7 +13,7 @@ from nmrqc.errors import NmrqcError, choose
 from nmrqc.experiments import labelling
 from nmrqc.experiments.readout import Readout
 from nmrqc.linalg import Array, apply, dagger, kron, rotation
-from nmrqc.program.program import Case, Preparation, Program
+from nmrqc.program.program import Preparation, Program, as_spectra
 from nmrqc.spins.molecule import Molecule
 
 
@@ -53,8 +53,7 @@ def with_readout(program: Program, method: str) -> Program:
         "register": [molecule.names[spin] for spin in circuit.spins_out[: len(circuit.qubits)]],
         "excess": recipe.excess if recipe else 1.0,
     }
-    cases = tuple(Case(item, {"spectrum": float(k)}) for k, item in enumerate(runs))
-    return replace(program, cases=cases, units={"spectrum": ""}, about={**program.about, "readout": record})
+    return replace(as_spectra(program, runs), about={**program.about, "readout": record})
 
 
 def _recorded(molecule: Molecule, record: Any) -> tuple[dict[str, int], list[int], float]:

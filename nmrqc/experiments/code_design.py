@@ -61,7 +61,7 @@ class Comparison:
 
 
 def _bare(molecule: Molecule, seconds: float) -> Array:
-    return np.array([(1 + np.exp(-spin.r1 * seconds) + 2 * np.exp(-spin.r2 * seconds)) / 4 for spin in molecule.spins])
+    return np.array([spin.idle_fidelity(seconds) for spin in molecule.spins])
 
 
 def _choose_spins(molecule: Molecule, count: int, seconds: float) -> tuple[int, ...] | None:

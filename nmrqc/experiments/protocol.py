@@ -11,7 +11,7 @@ from nmrqc import limits
 from nmrqc.analysis.fid import Fid
 from nmrqc.errors import NmrqcError
 from nmrqc.experiments.readout import Estimate, Readout, Setting
-from nmrqc.program.program import Case, Program, Run
+from nmrqc.program.program import Program, Run, as_spectra
 
 Result = TypeVar("Result")
 
@@ -80,10 +80,9 @@ class Measurements:
         limits.at_most(len(self.runs) * len(runs), 2 * limits.SCANS, "scans", "choose fewer spins with --spins")
 
     def program(self) -> Program:
-        cases = tuple(Case(runs, {"spectrum": float(k)}) for k, runs in enumerate(self.runs))
         shown = [f"{setting.isotope}:{setting.pulses}" for spectra in self.spectra.values() for setting, _ in spectra]
         return designed(
-            replace(self.base, cases=cases, units={"spectrum": ""}),
+            as_spectra(self.base, self.runs),
             start=f"{self.base.about.get('labelling', self.base.prepare.method)}, {len(self.runs[-1])}-scan",
             register=", ".join(self.base.molecule.names[k] for k in self.readout.spins),
             readout=f"{len(shown)} spectra, of {' '.join(dict.fromkeys(shown))}",

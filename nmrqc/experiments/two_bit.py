@@ -16,7 +16,7 @@ from nmrqc.files import read_text, shipped
 from nmrqc.language import nmrq
 from nmrqc.language.source import Source
 from nmrqc.linalg import Array
-from nmrqc.program.program import Program
+from nmrqc.program.program import Program, as_spectra
 from nmrqc.spins.molecule import Molecule, Spin
 from nmrqc.spins.rf_spread import RfSpread
 
@@ -139,10 +139,10 @@ class TwoBitProtocol(Protocol[TwoBit]):
         register = Register((0,), {1: 0})
         self.processes = [ProcessProtocol(memory(*key), register) for key in self.memories if tomography]
         cases = [*self.sweep.cases, *(case for protocol in self.processes for case in protocol.program.cases)]
-        numbered = tuple(replace(case, values={"spectrum": float(k)}) for k, case in enumerate(cases))
+        numbered = as_spectra(self.sweep, (case.runs for case in cases))
         about = {**self.sweep.about, "source": path.name, "run": sample.name, "rf": rf}
         swept = {name: sorted({float(v[name]) for v in values}) for name in ("td", "theta")}
-        self.program = designed(replace(self.sweep, cases=numbered, units={"spectrum": ""}, about=about), **swept)
+        self.program = designed(replace(numbered, about=about), **swept)
 
     def _analyse(self, fids: Sequence[Fid]) -> TwoBit:
         molecule, cases = self.program.molecule, self.sweep.cases

@@ -1,7 +1,8 @@
 """How close a schedule comes to the program that it was compiled from, and where the rest goes."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -61,7 +62,7 @@ def intended(program: Program, scan: Run, ideal: Propagator, states: Array) -> A
 def relaxation_loss(molecule: Molecule, scan: Scan) -> float:
     """Return the process fidelity lost by idle spins in the scan's time. To first order, gates lose the same."""
     seconds = sum(event.duration_s for event in scan.events if isinstance(event, Delay | Rf) and event.relax)
-    return float(1 - np.prod([(1 + np.exp(-s.r1 * seconds) + 2 * np.exp(-s.r2 * seconds)) / 4 for s in molecule.spins]))
+    return float(1 - np.prod([spin.idle_fidelity(seconds) for spin in molecule.spins]))
 
 
 def ignored_loss(molecule: Molecule, scan: Scan, below_hz: float) -> float:
@@ -111,18 +112,19 @@ def verify_schedule(
     states, full = _probe_states(len(molecule)), molecule.full_coupling(coupling)
     nominal, start = Propagator(molecule, full), _on_spins(states, molecule, schedule.qubits_in)
 
-    def fidelity(asked: Run, scan: Scan, propagator: Propagator) -> float:
+    def fidelities(asked: Run, scan: Scan, propagators: Iterable[Propagator]) -> list[float]:
         wanted = _on_spins(intended(program, asked, nominal, states), molecule, schedule.qubits_out)
-        return float(abs(np.vdot(wanted, propagator.scan(scan, start)) / states.shape[1]) ** 2)
+        return [float(abs(np.vdot(wanted, each.scan(scan, start)) / states.shape[1]) ** 2) for each in propagators]
 
     pairs = [pair for case, point in zip(program.cases, schedule.points) for pair in zip(case.runs, point.scans)]
-    asked, longest = max(pairs, key=lambda pair: (pair[1].pulse_count, pair[1].duration_s))
+    longest = max(pairs, key=lambda pair: (pair[1].pulse_count, pair[1].duration_s))
     cases, model = _rf_cases(molecule, rf_error)
-    spread = sum(weight * fidelity(asked, longest, Propagator(molecule, full, scales)) for scales, weight in cases)
+    right, *off = fidelities(*longest, chain([nominal], (Propagator(molecule, full, scales) for scales, _ in cases)))
+    spread = sum(weight * value for (_, weight), value in zip(cases, off))
     return Verification(
-        min(fidelity(*pair, nominal) for pair in pairs),
+        min(right if pair is longest else fidelities(*pair, [nominal])[0] for pair in pairs),
         max(relaxation_loss(molecule, scan) for _, scan in pairs),
-        max(1 - spread / max(fidelity(asked, longest, nominal), 1e-12), 0.0) if cases else 0.0,
+        max(1 - spread / max(right, 1e-12), 0.0) if cases else 0.0,
         model,
         "full" if full else "weak",
         len(molecule) > EXACT_SPINS,

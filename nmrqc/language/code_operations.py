@@ -69,7 +69,7 @@ def _error(call: Call) -> list[Operation | Acquire]:
     word, number = call.values["pauli"].upper(), call.values["number"]
     if number is not None and not word and number <= 3 * len(call.spins):
         word = "".join("XYZ"[(number - 1) % 3] if k == (number - 1) // 3 else "I" for k in range(len(call.spins)))
-    if len(word) != len(call.spins) or not word or word.strip("IXYZ") or set(word) - set("IXYZ"):
+    if len(word) != len(call.spins) or not word or set(word) - set("IXYZ"):
         hint = f"write error(XI) a, b; or error(number = k) with k from 0 to {3 * len(call.spins)}"
         raise NmrqcError("error takes one letter of I, X, Y and Z for each target", hint)
     return [

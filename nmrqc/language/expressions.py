@@ -134,6 +134,12 @@ class Scope:
             raise NmrqcError(f"{name}({argument.value:g}) is not a finite real number", "check the value") from None
 
 
+def flag_values(written: str, flag: str) -> list[Quantity]:
+    """Evaluate what follows a flag, where there are no parameters and no molecule."""
+    source = Source(written, flag)
+    return Scope(source, {}, lambda a, b: 0.0).series(source.parse("nmrq", "values"))
+
+
 def text(node: Node) -> str:
     """Read an argument that is a word or a quoted text."""
     if node.data == "name":

@@ -13,7 +13,7 @@ from nmrqc import limits
 from nmrqc.errors import Location, NmrqcError, unknown
 from nmrqc.files import read_text
 from nmrqc.language.circuits import CircuitBuilder
-from nmrqc.language.expressions import Scope
+from nmrqc.language.expressions import flag_values
 from nmrqc.language.nmrq import Setting
 from nmrqc.language.qasm_expressions import integer, number
 from nmrqc.language.source import Node, Source, with_comma_hint
@@ -178,8 +178,7 @@ class _Reader:
         self.inputs.append(str(name))
         if not isinstance(setting := self.settings.get(name), str | int | float):
             raise NmrqcError(f"the input {name} needs one value", f"give it with --set {name}=VALUE")
-        source = Source(str(setting), f"--set {name}")
-        first, *others = Scope(source, {}, lambda a, b: 0.0).series(source.parse("nmrq", "values"))
+        first, *others = flag_values(str(setting), f"--set {name}")
         if others:
             raise NmrqcError(f"the input {name} needs one value", "OpenQASM has no sweeps")
         context.variables[str(name)] = first.to("number")

@@ -1,7 +1,7 @@
 """What a source file means: for each sweep point, weighted scans of operations."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from nmrqc.program.gates import Gate
@@ -104,3 +104,9 @@ class Program:
     units: Mapping[str, str] = field(default_factory=dict, hash=False)
     about: Mapping[str, Any] = field(default_factory=dict, hash=False)
     circuit: Circuit | None = None
+
+
+def as_spectra(program: Program, spectra: Iterable[tuple[Run, ...]]) -> Program:
+    """Replace a program's cases by numbered spectra, each the sum of some runs."""
+    cases = tuple(Case(runs, {"spectrum": float(k)}) for k, runs in enumerate(spectra))
+    return replace(program, cases=cases, units={"spectrum": ""})

@@ -71,6 +71,10 @@ class Spin:
         """The whole rate at which <X> and <Y> decay, in 1/s."""
         return 1 / self.t2_s if self.t2_s else self.r1 / 2
 
+    def idle_fidelity(self, seconds: float) -> float:
+        """Return the entanglement fidelity of this spin after T1 and T2 alone have acted."""
+        return float(1 + np.exp(-self.r1 * seconds) + 2 * np.exp(-self.r2 * seconds)) / 4
+
 
 @dataclass(frozen=True)
 class Molecule:
