@@ -2,11 +2,13 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from nmrqc.errors import Location, NmrqcError
 from nmrqc.schedule.events import Acquire, Event, Gradient
+from nmrqc.schedule.schedule import Schedule
 from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.spectrometer import PHASE_STEP_DEG, RfChannel, Spectrometer
 from nmrqc.vendors.plan import Experiment, Part
@@ -18,6 +20,33 @@ HOW_TO_RUN = """1. Load each pulses/N.json with spinqlablink's parse_spinq_file,
 3. Each file is one scan from the thermal state. Both channels' lists start together, and a delay has zero amplitude."""
 _LISTS = {"1H": "channel1_pulse", "31P": "channel2_pulse"}
 _LONGEST_US = 2e7
+# What both of SpinQ's libraries take: spinqlablink 1.0.2 and SpinQNMRLink.
+_WIDTHS_HZ = (10_000.0, 20_000.0, 50_000.0, 100_000.0)
+_POINTS = (1024, 2048, 4096, 8192)
+
+
+def _accepted(acquire: Acquire, molecule: Molecule) -> Acquire:
+    """Return the least width and points that cover the band and the time asked for, or else the most there are."""
+    isotope, points, width = acquire.settled(molecule)
+    new_width = next((value for value in _WIDTHS_HZ if value >= width), _WIDTHS_HZ[-1])
+    needed = round(points * new_width / width)
+    new_points = next((value for value in _POINTS if value >= needed), _POINTS[-1])
+    return replace(acquire, isotope=isotope, points=new_points, width_hz=new_width)
+
+
+def adapt(schedule: Schedule) -> Schedule:
+    """Give every scan an acquisition that the device accepts. One that it accepts already is kept."""
+    points = []
+    for point in schedule.points:
+        # Scans that are added together settle to one acquisition, however each of them is written.
+        shared = _accepted(point.scans[0].acquire or Acquire(), schedule.molecule)
+        scans = []
+        for scan in point.scans:
+            asked = scan.acquire or Acquire()
+            acquire = replace(asked, isotope=shared.isotope, points=shared.points, width_hz=shared.width_hz)
+            scans.append(replace(scan, acquire=acquire))
+        points.append(replace(point, scans=tuple(scans)))
+    return replace(schedule, points=tuple(points))
 
 
 def _item(microseconds: float, percent: float = 0.0, phase: float = 0.0) -> dict[str, float]:
