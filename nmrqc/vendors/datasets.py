@@ -1,4 +1,4 @@
-"""Read Bruker, Varian and JCAMP-DX data through nmrglue, in our sense of frequency and with no digital filter."""
+"""Read Bruker, Varian and JCAMP-DX data through nmrglue, and SpinQ results, in our sense of frequency and unfiltered."""
 
 import math
 import os
@@ -18,6 +18,7 @@ from nmrqc.files import PathLike, read_bytes, read_text
 from nmrqc.linalg import Array
 from nmrqc.spins.isotopes import is_isotope, isotope
 from nmrqc.vendors.export import MANIFEST, Manifest, read_manifest
+from nmrqc.vendors.spinq_results import read_result
 
 
 @dataclass(frozen=True)
@@ -150,8 +151,17 @@ def _jcamp(path: Path, glue: Any) -> Dataset:
     return Dataset((_fid(signal, width, values[".OBSERVENUCLEUS"], carrier, zero),), (), origin == "nmrqc")
 
 
+def _spinq(path: Path) -> Dataset:
+    fid = read_result(path)
+    zero_mhz = fid.larmor_hz / 1e6
+    return Dataset((_fid(fid.signal, fid.width_hz, fid.isotope, zero_mhz * (1 + fid.carrier_ppm / 1e6), zero_mhz),))
+
+
 def read_dataset(path: PathLike, *, mirror: bool = False) -> Dataset:
-    """Read a Bruker or Varian folder, a JCAMP-DX file, or an export's datasets. `mirror` reverses the frequency axis."""
+    """Read a Bruker or Varian folder, a JCAMP-DX file, a SpinQ result, or an export's datasets.
+
+    `mirror` reverses the frequency axis.
+    """
     import nmrglue
 
     place = Path(path)
@@ -160,7 +170,7 @@ def read_dataset(path: PathLike, *, mirror: bool = False) -> Dataset:
         warnings.simplefilter("ignore")
         try:
             if not place.is_dir():
-                found = _jcamp(place, nmrglue)
+                found = _spinq(place) if place.suffix == ".json" else _jcamp(place, nmrglue)
             elif (place / "acqus").is_file() or (place / "procpar").is_file():
                 found = (_bruker if (place / "acqus").is_file() else _varian)(place, nmrglue)
             elif (place / MANIFEST).is_file():
@@ -179,18 +189,19 @@ def read_dataset(path: PathLike, *, mirror: bool = False) -> Dataset:
 def read_experiments(folder: PathLike) -> Dataset:
     """Read the numbered datasets of an export, and add them into one FID for each point, as its manifest says."""
     folder = Path(folder)
+    if os.path.isfile(folder / "run.py") and os.path.isfile(folder / "data" / MANIFEST):
+        folder /= "data"  # where a SpinQ export's script saves
     manifest = next((path for path in (folder / MANIFEST, folder / ".." / MANIFEST) if os.path.isfile(path)), None)
     if manifest is None:
         raise NmrqcError(f"there is no {MANIFEST} here", "copy it in from the export's folder", Location(str(folder)))
     listed, parts = read_manifest(manifest), []
     for number in range(1, len(listed.entries) + 1):
-        names = (folder / f"{number}{ending}" for ending in ("", ".fid", ".jdx", ".dx"))
+        names = (folder / f"{number}{ending}" for ending in ("", ".fid", ".jdx", ".dx", ".json"))
         if (path := next((name for name in names if name.exists()), None)) is None:
-            raise NmrqcError(
-                f"experiment {number} is missing",
-                f"expected {number}/, {number}.fid/ or {number}.jdx",
-                Location(str(folder)),
-            )
+            hint = f"expected {number}/, {number}.fid/ or {number}.jdx"
+            if listed.vendor == "spinq":
+                hint = f"the export's run.py measures the scans that are left, and saves this one as {number}.json"
+            raise NmrqcError(f"experiment {number} is missing", hint, Location(str(folder)))
         parts.append(read_dataset(path))
     fids = tuple(listed.combine([part.fids[0] for part in parts]))
     return Dataset(fids, (), all(part.phased for part in parts), listed)
