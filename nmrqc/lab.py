@@ -16,13 +16,14 @@ from nmrqc.compiler.pipeline import Options
 from nmrqc.errors import Location, NmrqcError, choose, located
 from nmrqc.experiments.circuits import Outcome, read_outcome
 from nmrqc.files import PathLike, write, write_folder
+from nmrqc.language.molecules import built_in
 from nmrqc.parallel import Workers
 from nmrqc.schedule import shapes
 from nmrqc.schedule.events import Acquire, Pulse
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.spins import isotopes, spectrometer
 from nmrqc.spins.molecule import Molecule, Spin
-from nmrqc.vendors import dataset_writer, datasets
+from nmrqc.vendors import consoles, dataset_writer, datasets, readme, spinq
 from nmrqc.vendors import export as folders
 from nmrqc.version import __version__
 
@@ -30,29 +31,6 @@ TOLERANCE = 1e-4
 POOR_FIT = 0.5
 _PHYSICAL = ("pulses", "spectrometer", "composite", "shape", "shape_length")
 _POWER = {"bruker": "watts", "varian": "db", "spinq": "pw90_us"}
-_README = """{count} for {vendor}, written by nmrqc {version}.
-
-Nothing that nmrqc exports has yet been run on a spectrometer. Read it before you run it.
-{powers}
-First run the calibration in calibration/, once for each nucleus.
-
-To run:
-{steps}
-
-experiments.json says which sweep point each experiment belongs to, and with what weight it is added. Put a copy in the
-folder that holds the numbered datasets, and 'nmrqc process FOLDER' adds them up.
-schedule.json is what these files should play.
-"""
-_CALIBRATION = """Three experiments that show which way phases run on the {isotope} channel. Run them as the main README says.
-
-Use any sample, and put the carrier 500 Hz BELOW (to the right of) an isolated line or a multiplet under 100 Hz wide.
-  1  a hard 90 degree pulse about x
-  2  the same about y
-  3  a 5 ms Gaussian 90 degree pulse, aimed 500 Hz above the carrier
-If phase_sign is right, 3 excites that line about as strongly as 1 does, and the FID of 2 is -i times that of 1.
-If 3 leaves it alone and 2 is +i times 1, change the sign of phase_sign for {isotope} in your profile, and export again.
-'nmrqc phase-sense FOLDER' reads the three datasets and says which it is.
-"""
 
 
 @dataclass(frozen=True)
@@ -63,6 +41,7 @@ class Export:
     experiments: int
     error: float | None
     calibrated: bool
+    warnings: tuple[str, ...] = ()
 
 
 def _with_acquisitions(schedule: Schedule, most: int | None = None) -> Schedule:
@@ -98,6 +77,59 @@ def _calibration(isotope: str, sample: Molecule, profile: spectrometer.Spectrome
     return api.make_physical(ideal, Options(pulses="hard", spectrometer=profile))
 
 
+def _calibration_files(isotope: str, sample: Molecule, to: str, profile: spectrometer.Spectrometer) -> dict[str, str]:
+    schedule = _calibration(isotope, sample, profile)
+    files, _ = folders.render(spinq.adapt(schedule) if to == "spinq" else schedule, to, profile, f"sense{isotope}")
+    files["README.txt"] = readme.calibration(isotope, sample, profile.rf(isotope).phase_sign)
+    return {f"calibration/{isotope}/{path}": text for path, text in files.items()}
+
+
+def _planned(source: Schedule | api.Sequential, options: dict[str, Any], physical: dict[str, Any]) -> Schedule:
+    if api.is_schedule(source):
+        return api.as_schedule(source, **options)
+    program = api.take_program(source, options)
+    if program.prepare.method == "pure" and "prepare" not in options:
+        raise NmrqcError(
+            "'prepare pure' is for simulation only", "export with --prepare temporal or spatial", program.prepare.where
+        )
+    prepare = options.pop("prepare", "temporal" if program.circuit else None)
+    return api.plan(program, prepare, api.gather_options(Options, options | physical))
+
+
+def _open_ended(schedule: Schedule) -> list[int]:
+    """Return the sweep points whose acquisitions have no length of the user's choosing."""
+    return [
+        k
+        for k, point in enumerate(schedule.points)
+        if not any(scan.acquire and scan.acquire.points for scan in point.scans)
+    ]
+
+
+def _decoupled(
+    schedule: Schedule, to: str, profile: spectrometer.Spectrometer, free: list[int]
+) -> tuple[Schedule, spectrometer.Spectrometer, list[str]]:
+    """Fit a molecule's decoupling to the spectrometer, or refuse.
+
+    A built-in molecule's `decoupled` line is not the user's to remove, so there the export goes ahead with a warning.
+    """
+    from nmrqc.pulses.decoupling import fit_decoupling
+
+    molecule = schedule.molecule
+    if not molecule.decoupled_nuclei:
+        return schedule, profile, []
+    shipped = molecule.name in built_in() and bool(api.molecule(built_in()[molecule.name]).decoupled_nuclei)
+    try:
+        return fit_decoupling(schedule, profile, consoles.decoupling_channels(profile, to), free, shipped)
+    except NmrqcError as error:
+        if not shipped:
+            raise
+        warning = (
+            f"this export does NOT decouple {' and '.join(molecule.decoupled_nuclei)}, so {molecule.name} will not "
+            f"behave as simulated: {error.message}; {error.hint}"
+        )
+        return replace(schedule, molecule=replace(molecule, decoupled_nuclei=())), profile, [warning]
+
+
 def export(
     source: Schedule | api.Sequential, folder: PathLike, *, to: str, overwrite: bool = False, **options: Any
 ) -> Export:
@@ -108,27 +140,24 @@ def export(
     workers = api.gather_options(Workers, options, others=True)
     physical: dict[str, Any] = {"pulses": "shaped"} | {name: options.pop(name) for name in _PHYSICAL if name in options}
     default = "gemini" if to == "spinq" and not api.is_schedule(source) else "generic"
-    profile = physical["spectrometer"] = spectrometer.load(physical.get("spectrometer", default))
+    console = consoles.for_vendor(spectrometer.load(physical.get("spectrometer", default)), to)
     if physical["pulses"] == "ideal":
         raise NmrqcError("a spectrometer cannot play ideal pulses", "use --pulses hard or shaped")
-    if api.is_schedule(source):
-        schedule = api.as_schedule(source, **options)
-    else:
-        program = api.take_program(source, options)
-        if program.prepare.method == "pure" and "prepare" not in options:
-            raise NmrqcError(
-                "'prepare pure' is for simulation only",
-                "export with --prepare temporal or spatial",
-                program.prepare.where,
-            )
-        prepare = options.pop("prepare", "temporal" if program.circuit else None)
-        schedule = api.plan(program, prepare, api.gather_options(Options, options | physical))
+    schedule = _planned(source, options, physical | {"spectrometer": console})
     name = str(schedule.about.get("source", "nmrqc"))
     with located(Location(name)):
         if schedule.start == "pure":
             raise NmrqcError("a pure start is for simulation only", "use --prepare temporal or spatial")
-        if "spectrometer" not in schedule.about or not all(scan.acquire for scan in schedule.all_scans()):
-            schedule = api.make_physical(_with_acquisitions(schedule), Options(**physical), workers)
+        timed, free = "spectrometer" in schedule.about, _open_ended(schedule)
+        profile = physical["spectrometer"] = consoles.for_timed_schedule(console, schedule) if timed else console
+        ready = timed and all(scan.acquire for scan in schedule.all_scans())
+        if not ready:
+            schedule = _with_acquisitions(schedule)
+        if to == "spinq":
+            schedule = spinq.adapt(schedule)
+        if not ready:
+            schedule = api.make_physical(schedule, Options(**physical), workers)
+        schedule, profile, warnings = _decoupled(schedule, to, profile, free)
         check(schedule, profile)
         files, manifest = folders.render(schedule, to, profile, Path(name).stem)
         error = _read_back_error(files, manifest, schedule) if to in folders.READERS else None
@@ -137,22 +166,20 @@ def export(
                 f"the export, read back, is {error:.2g} away from its schedule",
                 "this is a fault in nmrqc; please report it",
             )
-    for isotope in manifest.channels:
-        parts, _ = folders.render(_calibration(isotope, schedule.molecule, profile), to, profile, f"sense{isotope}")
-        parts["README.txt"] = _CALIBRATION.format(isotope=isotope)
-        files |= {f"calibration/{isotope}/{path}": text for path, text in parts.items()}
+    simulated = [isotope for isotope in manifest.channels if isotope in schedule.molecule.isotopes]
+    for isotope in simulated:
+        files |= _calibration_files(isotope, schedule.molecule, to, console)
+    warnings += consoles.sign_warnings(profile, to, simulated)
+    if to == "bruker" and profile.gating_us < console.gating_us:
+        warnings.append(
+            f"the schedule leaves only {profile.gating_us:g} us to switch power before a pulse, which some consoles "
+            f"refuse; export its source to get {console.gating_us:g} us"
+        )
     calibrated = all(profile.measured(isotope, _POWER[to]) for isotope in manifest.channels)
-    powers = (
-        ""
-        if calibrated
-        else "THE POWERS ARE PLACEHOLDERS. Put your own in a profile, and export again with --spectrometer.\n"
-    )
-    count = f"{len(manifest.entries)} experiment{'s' * (len(manifest.entries) > 1)}"
-    files["README.txt"] = _README.format(
-        count=count, vendor=to, version=__version__, powers=powers, steps=folders.VENDORS[to].HOW_TO_RUN
-    )
+    count, steps = len(manifest.entries), folders.VENDORS[to].HOW_TO_RUN
+    files["README.txt"] = readme.main(count, to, steps, schedule.molecule, calibrated, warnings)
     write_folder(folder, files, overwrite)
-    return Export(schedule, len(manifest.entries), error, calibrated)
+    return Export(schedule, count, error, calibrated, tuple(warnings))
 
 
 def phase_sense(fids: Sequence[Fid]) -> tuple[float, float]:

@@ -1,9 +1,7 @@
 import importlib.util
 import json
-import re
 import shutil
 import socket
-import subprocess
 import sys
 import types
 from dataclasses import replace
@@ -12,13 +10,11 @@ from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
-from oracle import ROOT, refusal
+from oracle import refusal
+from varian.console import Console
 
 import nmrqc
-from nmrqc.schedule.events import Acquire, Delay, Gradient
-from nmrqc.schedule.schedule import Point, Scan
 from nmrqc.vendors.export import read_manifest
-from nmrqc.vendors.readback import centred
 
 OFF_RESONANCE = "molecule m { spin H 1H offset 120 Hz T2 1 s; spin P 31P offset -80 Hz T1 3 s; J H P 697 Hz }\n"
 SEQUENCES = {
@@ -64,7 +60,6 @@ def test_bruker_text_plays_the_schedule_which_plays_the_program(name, profile, t
 def test_a_phase_cycle_stays_one_bruker_experiment(tmp_path):
     assert nmrqc.export(nmrqc.example("inept"), tmp_path, to="bruker").experiments == 1
     assert "ph31=0 2" in (tmp_path / "pp/inept_1").read_text()
-    compile((tmp_path / "setup.py").read_text(), "setup.py", "exec")
 
 
 def test_phases_go_inline_once_the_phase_programs_run_out(tmp_path):
@@ -85,7 +80,7 @@ def test_phases_go_inline_once_the_phase_programs_run_out(tmp_path):
         ("pp/inept_1", "define pulse nqp2\n", ""),
         ("pp/inept_1", "exit", ""),
         ("pp/inept_1", "go=2", "go=3"),
-        ("pp/inept_1", "1.1458m", "-1m"),
+        ("pp/inept_1", "  1.14", "  -1.14"),
         ("pp/inept_1", " pl1:f1", ""),
         ("parameters/1.txt", "NUC2 = 1H", ""),
         ("parameters/1.txt", "NS = 2", "NS = 3"),
@@ -97,58 +92,16 @@ def test_the_bruker_reader_refuses_what_is_undefined(tmp_path, file, old, new):
     assert refusal(nmrqc.simulate, tmp_path).where
 
 
-def varian_scans(folder, number, channels):
-    source = next((folder / "psglib").glob(f"*_{number}.c"))
-    subprocess.run(
-        ["gcc", "-Werror=implicit-function-declaration", "-I", ROOT / "tests/varian", source, "-o", folder / "run"],
-        check=True,
-    )
-    macro = dict(re.findall(r"^(\w+)='?([^'\n]+)", (folder / "maclib" / source.stem).read_text(), re.M))
-    nuclei = [re.sub(r"(\D+)(\d+)", r"\2\1", macro.get(key, "")) for key in ("tn", "dn", "dn2")]
-    decoupled = tuple(name for name, key in zip(nuclei[1:], ("dm", "dm2")) if macro.get(key) == "nny")
-    for scan in range(int(macro["nt"])):
-        events = []
-        for kind, *words in map(
-            str.split, subprocess.check_output([folder / "run", str(scan)], text=True).splitlines()
-        ):
-            if kind == "receiver":
-                receiver = float(words[0]) * channels[nuclei[0]].phase_sign
-            elif kind == "status":
-                events = [] if words == ["1"] else events
-            elif kind == "pulses":
-                parts = {}
-                for k, shape, width, phase, db, level in (word.split(",") for word in words):
-                    channel, rows = (
-                        channels[nuclei[int(k)]],
-                        np.loadtxt(folder / f"shapelib/{shape}.RF", ndmin=2) if shape else np.array([[0, 1023]]),
-                    )
-                    size = (
-                        channel.hard_hz
-                        * 10 ** ((float(db) - channel.db) / 20)
-                        * float(level)
-                        / 4095
-                        * rows[:, 1]
-                        / 1023
-                    )
-                    parts[nuclei[int(k)]] = (
-                        float(width),
-                        size * np.exp(1j * channel.phase_sign * np.radians(float(phase) + rows[:, 0])),
-                    )
-                events += centred(parts)
-            else:
-                events.append(Gradient() if kind == "gradient" else Delay(float(words[0])))
-        acquire = Acquire(nuclei[0], int(macro["np"]) // 2, float(macro["sw"]), receiver, decoupled)
-        yield (*events, Delay(float(macro["alfa"]) * 1e-6)), acquire
-
-
 @pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
 @pytest.mark.parametrize("name", SEQUENCES)
-def test_varian_c_compiled_against_a_recorder_plays_the_schedule(name, profile, tmp_path):
+@pytest.mark.parametrize(("line", "sense"), [("", 1), ("phase_sign = 1", -1)])
+def test_varian_c_on_a_console_of_our_own_plays_the_schedule(name, line, sense, tmp_path):
+    (profile := tmp_path / "ours.toml").write_text(f"[channel.default]\n{line}\n[channel.31P]\npw90_us = 13.03\n")
     schedule, folder = exported(name, "varian", tmp_path, profile), tmp_path / "out"
-    manifest, owed = read_manifest(folder / "experiments.json"), (0.0,) * len(schedule.molecule)
-    scans = (varian_scans(folder, k + 1, manifest.channels) for k in range(len(manifest.entries)))
-    points = tuple(Point(tuple(Scan(events, owed, 1.0, acquire) for events, acquire in found)) for found in scans)
-    assert_plays(schedule, nmrqc.simulate(replace(schedule, points=points)).fids, folder)
+    schedule = replace(schedule, molecule=schedule.molecule.ideal())
+    console = Console(schedule.molecule, {"1H": (30, 25e3), "13C": (30, 25e3), "31P": (30, 25e4 / 13.03)}, sense)
+    like, count = nmrqc.simulate(schedule).fids[0], len(read_manifest(folder / "experiments.json").entries)
+    assert_plays(schedule, [replace(like, signal=console.fid(folder, k + 1)) for k in range(count)], folder)
 
 
 @pytest.mark.parametrize("name", ["gates", "cycles"])
@@ -182,7 +135,6 @@ def test_spinqs_own_parser_reads_every_pulse_offline(tmp_path, monkeypatch, caps
     [
         ("use formate; prepare pure; h H", {"to": "bruker"}, "simulation only"),
         ("use formate; h H, C", {"to": "spinq"}, "no 13C"),
-        (SEQUENCES["gradients"], {"to": "spinq"}, "no gradient coil"),
         (SEQUENCES["gradients"], {"to": "spinq", "spectrometer": "generic"}, "SpinQ"),
         ("use alanine; pulse(90 deg, x) 13C; t C1", {"to": "bruker", "pulses": "hard"}, "owe different z"),
         ("use formate; h H", {"to": "varian", "pulses": "ideal"}, "ideal pulses"),

@@ -21,7 +21,7 @@ from nmrqc.files import check_folder_free
 from nmrqc.plots import spectra
 from nmrqc.plots.style import BLUE, INK, RED, colours, duration, new_figure, picture_kind, render
 from nmrqc.spins.writing import molecule_text
-from nmrqc.vendors.datasets import read_experiments
+from nmrqc.vendors.datasets import Dataset, read_experiments
 
 
 def run_export(source: Any, folder: Path, to: str | None, options: dict[str, Any], as_json: bool, force: bool) -> None:
@@ -32,6 +32,8 @@ def run_export(source: Any, folder: Path, to: str | None, options: dict[str, Any
     check_folder_free(folder, force)
     result = lab.export(source, folder, to=to, overwrite=force, **options)
     warn_of_shapes(result.schedule)
+    for text in result.warnings:
+        note(f"warning: {text}")
     if not result.calibrated:
         name = result.schedule.about.get("spectrometer", "generic")
         note(f"warning: the {name} profile's widths or powers are placeholders; 'nmrqc profiles' starts your own")
@@ -206,6 +208,14 @@ def fit(
         sys.exit(1)
 
 
+def _sign_remedy(dataset: Dataset) -> str:
+    """Name the value to write, since the profile may have left the sign to the vendor's default."""
+    isotope = dataset.fids[0].isotope
+    if not dataset.manifest or isotope not in dataset.manifest.channels:
+        return "change its sign"
+    return f"set phase_sign = {-dataset.manifest.channels[isotope].phase_sign} for {isotope} in your profile"
+
+
 @click.command("phase-sense")
 @click.argument("folder", type=shared.PATH)
 @shared.as_json
@@ -214,7 +224,8 @@ def phase_sense(folder: Path, as_json: bool) -> None:
 
     Example: nmrqc phase-sense data/sense1H
     """
-    degrees, share = lab.phase_sense(read_experiments(folder).fids)
+    dataset = read_experiments(folder)
+    degrees, share = lab.phase_sense(dataset.fids)
     right = abs(degrees + 90) < 30, share > 0.5
     verdict = "right" if all(right) else "wrong" if abs(degrees - 90) < 30 and not right[1] else "unclear"
     if as_json:
@@ -222,7 +233,7 @@ def phase_sense(folder: Path, as_json: bool) -> None:
     else:
         advice = {
             "right": "",
-            "wrong": ": change its sign, and export again",
+            "wrong": f": {_sign_remedy(dataset)}, and export again",
             "unclear": ": do not trust shapes on this channel",
         }
         print(

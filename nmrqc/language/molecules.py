@@ -10,7 +10,7 @@ from nmrqc.language.expressions import Scope, text
 from nmrqc.language.source import Node
 from nmrqc.language.units import KINDS
 from nmrqc.spins.isotopes import PROTON_HZ_PER_TESLA, RATIOS, isotope
-from nmrqc.spins.molecule import Molecule, Spin, check_coupling
+from nmrqc.spins.molecule import Molecule, Spin, check_coupling, check_decoupled
 from nmrqc.spins.rf_spread import RfSpread
 from nmrqc.spreadsheets import read_rows
 
@@ -27,6 +27,7 @@ class _Block:
         self.scope = replace(scope, coupling=self._coupling)
         self.settings: dict[str, float] = {}
         self.carriers: dict[str, float] = {}
+        self.decoupled_nuclei: list[str] = []
         self.spreads: dict[str, RfSpread] = {}
         self.spins: dict[str, Spin] = {}
         self.shifts: dict[str, float] = {}
@@ -58,6 +59,11 @@ class _Block:
 
     def carrier(self, name: Node, value: Node) -> None:
         self._once(self.carriers, isotope(str(name)), self.scope.value(value, "shift"))
+
+    def decoupled(self, *names: Node) -> None:
+        for name in names:
+            with located(self.scope.source.at(name)):
+                self.decoupled_nuclei.append(check_decoupled(str(name), self.spins.values(), self.decoupled_nuclei))
 
     def rf(self, name: Node, shape: Node, value: Node) -> None:
         if (channel := isotope(str(name))) in self.spreads:
@@ -126,6 +132,7 @@ class _Block:
             self.settings.get("temperature", Molecule.temperature_k),
             self.spreads,
             notes="\n".join(line.lstrip("# ") for line in comments),
+            decoupled_nuclei=tuple(self.decoupled_nuclei),
         )
 
 

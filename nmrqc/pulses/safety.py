@@ -10,6 +10,8 @@ from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.spectrometer import Spectrometer
 
+_REST_S = 10e-6  # a gap no longer than this, or than a few gating delays, does not let the probe cool
+
 
 def _check_event(event: Event, profile: Spectrometer, burst: Counter[str]) -> None:
     """`burst` holds each channel's time at peak power, or its equal in energy, since the last real gap."""
@@ -24,7 +26,7 @@ def _check_event(event: Event, profile: Spectrometer, burst: Counter[str]) -> No
         raise NmrqcError(
             f"has a step of {step * 1e6:.6g} us, off the {profile.grid_us:g} us grid", "change its duration"
         )
-    if isinstance(event, Delay) and event.duration_s > 5 * max(profile.gating_s, 2e-6):
+    if isinstance(event, Delay) and event.duration_s > max(_REST_S, 2.5 * profile.gating_s):
         burst.clear()
     if not isinstance(event, Rf):
         return

@@ -18,6 +18,15 @@ _TIMES = ("t1_s", "t2_s", "t2star_s")
 
 def molecule_document(molecule: Molecule) -> Json:
     """Describe a molecule. `j_hz` is the J of the Hamiltonian."""
+    sample: Json = {
+        "name": molecule.name,
+        "field_hz": molecule.field_hz,
+        "temperature_k": molecule.temperature_k,
+        "carriers_ppm": dict(molecule.carriers_ppm),
+        "rf": {name: asdict(spread) for name, spread in molecule.rf.items()},
+    }
+    if molecule.decoupled_nuclei:
+        sample["decoupled"] = list(molecule.decoupled_nuclei)
     return {
         "spins": [
             {"name": s.name, "isotope": s.isotope, "offset_hz": s.offset_hz}
@@ -28,13 +37,7 @@ def molecule_document(molecule: Molecule) -> Json:
             {"spins": [a, b], "j_hz": float(molecule.zz[molecule.index(a), molecule.index(b)])}
             for a, b, _ in molecule.couplings
         ],
-        "sample": {
-            "name": molecule.name,
-            "field_hz": molecule.field_hz,
-            "temperature_k": molecule.temperature_k,
-            "carriers_ppm": dict(molecule.carriers_ppm),
-            "rf": {name: asdict(spread) for name, spread in molecule.rf.items()},
-        },
+        "sample": sample,
     }
 
 
@@ -115,10 +118,13 @@ def read_molecule(found: Json) -> Molecule:
         for s in found["spins"]
     )
     sample = found.get("sample", {})
+    if not isinstance(decoupled := sample.get("decoupled", []), list):
+        raise TypeError("decoupled is not a list of nuclei")
     bare = Molecule(
         str(sample.get("name", "sample")),
         spins,
         carriers_ppm={key: _number(ppm) for key, ppm in sample.get("carriers_ppm", {}).items()},
+        decoupled_nuclei=tuple(decoupled),
     )
     couplings = []
     for coupling in found.get("couplings", ()):

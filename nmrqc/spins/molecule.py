@@ -78,7 +78,10 @@ class Spin:
 
 @dataclass(frozen=True)
 class Molecule:
-    """Spins in qubit order, and couplings in Hz as (name, name, J) with the sign that the literature gives."""
+    """Spins in qubit order, and couplings in Hz as (name, name, J) with the sign that the literature gives.
+
+    `decoupled_nuclei` are in the sample but not simulated: an export decouples them through the sequence and the FID.
+    """
 
     name: str
     spins: tuple[Spin, ...]
@@ -88,6 +91,7 @@ class Molecule:
     temperature_k: float = 298.15
     rf: Mapping[str, RfSpread] = field(default_factory=dict, hash=False)
     notes: str = field(default="", compare=False)
+    decoupled_nuclei: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.spins:
@@ -105,6 +109,10 @@ class Molecule:
             raise NmrqcError("the thermal polarisation is over 1%", hint)
         for name in self.rf:
             choose("channel", name, self.isotopes)
+        nuclei: list[str] = []
+        for name in self.decoupled_nuclei:
+            nuclei.append(check_decoupled(name, self.spins, nuclei))
+        object.__setattr__(self, "decoupled_nuclei", tuple(nuclei))
         seen: set[frozenset[str]] = set()
         for a, b, j in self.couplings:
             self.index(a), self.index(b)
@@ -229,6 +237,20 @@ class Molecule:
 def gamma_sign(a: Spin, b: Spin) -> float:
     """Return -1 if just one of two spins has a negative gyromagnetic ratio."""
     return math.copysign(1.0, RATIOS[a.isotope] * RATIOS[b.isotope])
+
+
+def check_decoupled(name: str, spins: Iterable[Spin], earlier: Iterable[str]) -> str:
+    """Return the standard spelling of a nucleus that can be decoupled throughout, and is not among the earlier ones."""
+    nucleus = isotope(name)
+    if nucleus in earlier:
+        raise NmrqcError(f"{nucleus} is decoupled twice", "keep one")
+    for spin in spins:
+        if spin.isotope == nucleus:
+            raise NmrqcError(
+                f"{nucleus} cannot be decoupled throughout, since {spin.name} is a {nucleus} spin",
+                f"remove the {nucleus} spins, or decouple during the FID alone with acquire(decouple = {nucleus})",
+            )
+    return nucleus
 
 
 def check_coupling(a: str, b: str, j: float, seen: set[frozenset[str]]) -> None:

@@ -1,5 +1,6 @@
 """What a spectrometer can do, read from a TOML profile. profiles/generic.toml explains each key."""
 
+import math
 import os
 import re
 import tomllib
@@ -15,7 +16,9 @@ from nmrqc.spins.molecule import Molecule
 
 FORMAT, VERSION = "nmrqc.spectrometer", 1
 PHASE_STEP_DEG = 360 / 65536
-_MAY_BE_ZERO = ("gating_us", "dead_time_us", "gradient_us", "gradient_recovery_us")
+_MAY_BE_ZERO = ("gating_us", "dead_time_us", "gradient_us", "gradient_recovery_us", "rof2_us")
+_NOT_SETTINGS = ("name", "channel", "stated", "stated_settings")
+_USUAL_ALFA_US = 4.0  # the time left for a Varian's receiver to settle, where rof2 would take the whole dead time
 
 
 @dataclass(frozen=True)
@@ -55,12 +58,31 @@ class Spectrometer:
     shape_slots: int
     phase_slots: int
     inline_phases: bool
-    stated: Mapping[str, frozenset[str]]  # the keys that the file itself gives for each channel
+    stated: Mapping[str, frozenset[str]]  # the keys that a user's file gives for each channel
+    rof2_us: float = 2.0
+    stated_settings: frozenset[str] = frozenset()  # and those that it gives for the whole spectrometer
+
+    def states(self, nucleus: str, key: str) -> bool:
+        """Say whether the file gives this key for a channel, in its own table or in the default one."""
+        return any(key in self.stated.get(table, ()) for table in (nucleus, "default"))
 
     def measured(self, nucleus: str, power: str) -> bool:
         """Say whether a channel's width, and this key for its power, are the user's own calibration."""
-        keys = self.stated.get(nucleus, frozenset()) | self.stated.get("default", frozenset())
-        return self.calibrated and {"pw90_us", power} <= keys
+        return self.calibrated and self.states(nucleus, "pw90_us") and self.states(nucleus, power)
+
+    def with_phase_sign(self, sign: int) -> "Spectrometer":
+        """Give this sign to each channel for which the file gives none."""
+        channels = dict(self.channel)
+        for nucleus, channel in self.channel.items():
+            if not self.states(nucleus, "phase_sign"):
+                channels[nucleus] = replace(channel, phase_sign=sign)
+        return replace(self, channel=channels)
+
+    def with_time_for_rof2(self) -> "Spectrometer":
+        """Lengthen a dead time that does not outlast rof2."""
+        if self.dead_time_s > self.rof2_s:
+            return self
+        return replace(self, dead_time_us=self.rof2_s * 1e6 + max(_USUAL_ALFA_US, self.grid_us))
 
     def rf(self, nucleus: str) -> RfChannel:
         if nucleus not in self.channel and "default" not in self.channel:
@@ -84,6 +106,11 @@ class Spectrometer:
     @property
     def dead_time_s(self) -> float:
         return self.on_grid(self.dead_time_us / 1e6)
+
+    @property
+    def rof2_s(self) -> float:
+        """rof2 protects the receiver, so it is rounded up to the grid."""
+        return self.seconds(math.ceil(round(self.rof2_us / self.grid_us, 6)))
 
     @property
     def gradient_s(self) -> float:
@@ -123,7 +150,7 @@ class _Profile:
         return Location(self.file, line + 1, 1, self.lines[line])
 
     def values(self, kind: Any, given: Any, defaults: Mapping[str, Any], section: str = "") -> dict[str, Any]:
-        types = {item.name: item.type for item in fields(kind) if item.name not in ("name", "channel", "stated")}
+        types = {item.name: item.type for item in fields(kind) if item.name not in _NOT_SETTINGS}
         if not isinstance(given, dict):
             raise NmrqcError("a channel is a table", "write it like [channel.1H]", self.at("channel"))
         for key, value in given.items():
@@ -160,7 +187,7 @@ def load(name: "PathLike | Spectrometer") -> Spectrometer:
         check_format({"format": FORMAT, "version": VERSION} | profile.table, FORMAT, VERSION)
     given = {key: value for key, value in profile.table.items() if key not in ("format", "version", "name")}
     tables, channels = given.pop("channel", generic["channel"]), {}
-    base, stated = generic["channel"]["default"], {}
+    base, stated = generic["channel"]["default"] | {"phase_sign": 1}, {}
     if isinstance(tables, dict) and "default" in tables:
         base = profile.values(RfChannel, tables["default"], base, "default")
     for key, table in tables.items() if isinstance(tables, dict) else [("default", None)]:
@@ -179,4 +206,9 @@ def load(name: "PathLike | Spectrometer") -> Spectrometer:
                     f"a 90 degree width of {found.pw90_us:g} us is {found.hard_hz:.0f} Hz, which is over peak_rf_hz"
                 )
                 raise NmrqcError(message, "check both against the probe's data sheet")
-    return Spectrometer(path.stem, channels, stated=stated, **profile.values(Spectrometer, given, generic))
+    settings = profile.values(Spectrometer, given, generic)
+    if path in built_in().values():
+        return Spectrometer(path.stem, channels, stated={}, **settings)
+    loaded = Spectrometer(path.stem, channels, stated=stated, stated_settings=frozenset(given), **settings)
+    # Only a Varian's profile raises rof2, and what is compiled with it must leave the time.
+    return loaded.with_time_for_rof2() if loaded.rof2_us > generic["rof2_us"] else loaded

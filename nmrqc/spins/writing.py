@@ -11,6 +11,7 @@ def molecule_text(molecule: Molecule) -> str:
     lines = [f"field {molecule.field_hz / 1e6:.12g} MHz"]
     lines += [f"temperature {molecule.temperature_k:g} K"] * (molecule.temperature_k != Molecule.temperature_k)
     lines += [f"carrier {isotope} {ppm:.10g} ppm" for isotope, ppm in molecule.carriers_ppm.items()]
+    lines += [f"decoupled {nucleus}" for nucleus in molecule.decoupled_nuclei]
     for spin in molecule.spins:
         times = (("T1", spin.t1_s), ("T2", spin.t2_s), ("T2*", spin.t2star_s))
         given = "".join(f" {key} {time:.6g} s" for key, time in times if time)

@@ -1,5 +1,6 @@
 """Write TopSpin pulse programs, shapes, parameter sheets and the script that enters them."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +9,7 @@ from nmrqc.errors import NmrqcError
 from nmrqc.schedule.events import Gradient
 from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.spectrometer import PHASE_STEP_DEG, Spectrometer
+from nmrqc.vendors import bruker_setup
 from nmrqc.vendors.plan import CIRCLE, Experiment, Part, Shape, decimal, gradient_percent
 
 CYCLE_STEP = 1
@@ -15,36 +17,12 @@ HOW_TO_RUN = """1. Copy pp/* to exp/stan/nmr/lists/pp/user/, and wave/* to exp/s
 2. Make a tuned and shimmed 1D dataset whose nuclei (edasp) are the NUC1, NUC2, ... of parameters/1.txt.
 3. Enter each parameters/N.txt in experiment number N of a new dataset name. setup.py does that: put it in
    exp/stan/nmr/py/user/, open the dataset of step 2 at a high experiment number, and run "xpy setup.py FOLDER" with the
-   path of this folder. It skips experiments whose nuclei differ; run it again from a dataset that has theirs.
+   path of this folder. It stops on another magnet. It skips experiments whose nuclei differ; run it again from a
+   dataset that has theirs.
 4. Look each one over with ased, set the receiver gain, and run zg. Keep the gain the same throughout."""
-SETUP = """# TopSpin script (Jython): enters the parameter sheets of an nmrqc export. It acquires nothing.
-import os
-import sys
-
-folder = os.path.join(" ".join(sys.argv[1:]), "parameters")
-template = list(CURDATA())
-if len(template) != 4:
-    MSG("This script needs TopSpin 3 or later.")
-    EXIT()
-done, skipped = [], []
-for number in sorted([int(name[:-4]) for name in os.listdir(folder) if name[:-4].isdigit()]):
-    sheet = open(os.path.join(folder, "%d.txt" % number))
-    rows = [[part.strip() for part in line.split("=", 1)] for line in sheet if "=" in line and line[0] != "#"]
-    sheet.close()
-    RE(template)
-    taken = os.path.exists(os.path.join(template[3], template[0], str(number)))
-    if taken or [key for key, value in rows if key.startswith("NUC") and GETPAR(key) != value]:
-        skipped.append(number)
-        continue
-    target = [template[0], str(number), template[2], template[3]]
-    WR(target)
-    RE(target)
-    for key, value in rows:
-        if not key.startswith("NUC"):
-            PUTPAR(key, value)
-    done.append(number)
-MSG("Set up: %s\\nSkipped, as they exist or need other nuclei: %s" % (done, skipped))
-"""
+_FIRST_WEAK_LEVEL = 20  # pl1 to pl8 are the channels' hard pulses, and pl11 to pl18 their decoupling
+_POWER_LIST = "nqw"
+_SWITCH = "20u"  # what Bruker's library allows for a change of power, where time does not matter
 
 
 def _time(seconds: float) -> str:
@@ -82,6 +60,10 @@ class _Program:
         self.experiment, self.profile = experiment, profile
         self.channel = {name: k for k, name in enumerate(experiment.channels, 1)}
         self.slots = {key: k for k, key in enumerate(experiment.shapes, 1)}
+        # A weak rectangle gets a power level of its own. When those run out, it gets a place in a list.
+        levels = range(_FIRST_WEAK_LEVEL, min(max(profile.shape_slots, 31), 63) + 1)
+        self.levels = dict(zip(experiment.rectangles, levels))
+        self.listed = {key: k for k, key in enumerate(experiment.rectangles[len(levels) :])}
         self.lengths = {
             seconds: f"nqp{k}" for k, seconds in enumerate(dict.fromkeys(p.seconds for p in experiment.parts), 1)
         }
@@ -100,7 +82,7 @@ class _Program:
                     f"one scan needs {count} {what}, and {profile.name} has {most}", "shorten the sequence"
                 )
         if not profile.gating_s:
-            raise NmrqcError("TopSpin switches power during a delay", "set gating_us to 2 or more in the profile")
+            raise NmrqcError("TopSpin switches power during a delay", "set gating_us to 4 in the profile")
 
     @staticmethod
     def _cycle(part: Part) -> tuple[int, ...]:
@@ -109,8 +91,24 @@ class _Program:
     def _pulse(self, part: Part) -> str:
         cycle = self._cycle(part)
         phase = f"ph{self.phases[cycle]}" if cycle in self.phases else f"ph={decimal(cycle[0] * PHASE_STEP_DEG, 6)}"
-        shape = f":sp{self.slots[part.isotope, part.shape]}" if part.shape else ""
+        shape = f":sp{self.slots[part.isotope, part.shape]}" if part.shape and not part.shape.flat else ""
         return f"({self.lengths[part.seconds]}{shape} {phase}):f{self.channel[part.isotope]}"
+
+    def _power(self, part: Part) -> str:
+        """Return the statement that sets a pulse's power. A shape brings its own."""
+        k = self.channel[part.isotope]
+        if part.shape is None:
+            return f" pl{k}:f{k}"
+        if (key := (part.isotope, part.shape)) in self.levels:
+            return f" pl{self.levels[key]}:f{k}"
+        if key in self.listed:
+            return f" {_POWER_LIST}[{self.listed[key]}]:f{k}"
+        return ""
+
+    def _watts(self, isotope: str, peak_hz: float) -> str:
+        """Power goes as the square of the field."""
+        channel = self.profile.rf(isotope)
+        return decimal(channel.watts * (peak_hz / channel.hard_hz) ** 2, 15)
 
     def _body(self) -> list[str]:
         profile, lines, crushers = self.profile, [], 0
@@ -125,9 +123,7 @@ class _Program:
                 lines += [f"{_time(profile.on_grid(50e-6))} UNBLKGRAD", f"p16:gp{crushers}", _time(recovery)]
                 lines.append(f"{_time(blanking)} BLKGRAD")
             elif isinstance(step, tuple):
-                powers = "".join(
-                    f" pl{self.channel[p.isotope]}:f{self.channel[p.isotope]}" for p in step if not p.shape
-                )
+                powers = "".join(map(self._power, step))
                 pulses = " ".join(map(self._pulse, step))
                 lines += [_time(profile.gating_s) + powers, f"(center {pulses})" if len(step) > 1 else pulses]
             else:
@@ -136,7 +132,8 @@ class _Program:
 
     def text(self, title: str) -> str:
         decoupled = [self.channel[name] for name in self.experiment.acquire.decouple]
-        off = "".join(f" do:f{k}" for k in decoupled)
+        throughout = [self.channel[name] for name in self.experiment.decoupled]
+        off = "".join(f" do:f{k}" for k in (*throughout, *decoupled))
         lines = [f";{title}", ";written by nmrqc; its parameters are in the export's parameters folder", ""]
         lines += ["#include <Avance.incl>", *["#include <Grad.incl>"] * bool(self.gradients), ""]
         lines += [
@@ -144,7 +141,15 @@ class _Program:
             for seconds, name in self.lengths.items()
             for line in (f"define pulse {name}", f'"{name}={_time(seconds)}"')
         ]
-        body = ["d1", *self._body()]
+        if self.listed:
+            watts = " ".join(self._watts(isotope, shape.peak_hz) for isotope, shape in self.listed)
+            rows = textwrap.wrap(watts, 100)
+            lines.append(f"define list<power> {_POWER_LIST} = {{Watt " + "\n    ".join(rows) + "}")
+        # The decoupler is off during d1, so that no Overhauser effect changes the thermal state.
+        body = ["d1"]
+        for k in throughout:
+            body += [f"{_SWITCH} pl{10 + k}:f{k}", f"{_SWITCH} cpd{k}:f{k}"]
+        body += self._body()
         if decoupled:
             body.append(_time(self.profile.gating_s) + "".join(f" pl{10 + k}:f{k}" for k in decoupled))
         body += ["go=2 ph31" + "".join(f" cpd{k}:f{k}" for k in decoupled), f"30m{off} wr #0"]
@@ -155,7 +160,7 @@ class _Program:
         ):
             quarters = divisor == 4 or not any(value % (CIRCLE // 4) for value in cycle)
             values = [str(value * 4 // divisor if quarters else value) for value in cycle]
-            rows = (" ".join(values[k : k + 16]) for k in range(0, len(values), 16))
+            rows = [" ".join(values[k : k + 16]) for k in range(0, len(values), 16)]
             lines.append(f"ph{number}={'' if quarters else f'({CIRCLE}) '}" + "\n    ".join(rows))
         return "\n".join(lines) + "\n"
 
@@ -178,16 +183,18 @@ class _Program:
             channel = profile.rf(isotope)
             rows |= {f"NUC{k}": isotope, f"PLW {k}": decimal(channel.watts)}
             notes.append(
-                f"# PLW {k} must give a {isotope} 90 degree pulse of {channel.pw90_us:g} us; other powers scale with it"
+                f"# PLW {k} must give a {isotope} 90 degree pulse of {channel.pw90_us:g} us; if not, export again"
             )
             if isotope in molecule.carriers_ppm:
                 rows[f"O{k}P"] = decimal(molecule.carriers_ppm[isotope])
+            elif isotope in self.experiment.decoupled:
+                notes.append(f"# set O{k} to the middle of the {isotope} spectrum, which is decoupled throughout")
             else:
                 spin = molecule.spins[molecule.channel(isotope)[0]]
                 notes.append(
                     f"# set O{k} so that the first {isotope} spin lies {spin.offset_hz:+g} Hz from the carrier"
                 )
-            if isotope in self.experiment.acquire.decouple:
+            if isotope in (*self.experiment.decoupled, *self.experiment.acquire.decouple):
                 watts = channel.watts * (channel.pw90_us / channel.decoupling_pw90_us) ** 2
                 rows |= {
                     f"CPDPRG {k}": "waltz16",
@@ -195,8 +202,9 @@ class _Program:
                     f"PLW {10 + k}": decimal(watts),
                 }
         for (isotope, shape), k in self.slots.items():
-            watts = profile.rf(isotope).watts * (shape.peak_hz / profile.rf(isotope).hard_hz) ** 2
-            rows |= {f"SPNAM {k}": shape.name, f"SPW {k}": decimal(watts, 15), f"SPOFFS {k}": 0}
+            rows |= {f"SPNAM {k}": shape.name, f"SPW {k}": self._watts(isotope, shape.peak_hz), f"SPOFFS {k}": 0}
+        for (isotope, shape), k in self.levels.items():
+            rows[f"PLW {k}"] = self._watts(isotope, shape.peak_hz)
         for k in range(1, self.gradients + 1):
             rows |= {"P 16": decimal(profile.on_grid(profile.gradient_us / 1e6) * 1e6), f"GPNAM {k}": "SINE.100"}
             rows[f"GPZ {k}"] = gradient_percent(k - 1)
@@ -204,7 +212,7 @@ class _Program:
 
 
 def write(experiments: Sequence[Experiment], molecule: Molecule, profile: Spectrometer, stem: str) -> dict[str, str]:
-    files = {"setup.py": SETUP}
+    files = {"setup.py": bruker_setup.script(molecule)}
     for number, experiment in enumerate(experiments, 1):
         program, name = _Program(experiment, profile), f"{stem}_{number}"
         files[f"pp/{name}"], files[f"parameters/{number}.txt"] = program.text(name), program.parameters(name, molecule)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -13,8 +13,11 @@ from nmrqc.schedule.shapes import parse_shape
 from nmrqc.spins.spectrometer import RfChannel
 from nmrqc.vendors.readback import Segment, centred, in_our_sense
 
+_DECOUPLER_ERROR_DEG = 10.0  # WALTZ-16 forgives about this much
 _TIME = r"(\d+(?:\.\d+)?)([ums])"
 _PULSE = r"\((\w+)(?::sp(\d+))? ph(?:(\d+)|=(\d+(?:\.\d+)?))\):f([1-8])"
+_SWITCH = r" (pl\d+|\w+\[\d+\]|cpd[1-8]):f([1-8])"
+_POWER_LIST = r"^define list<power> ([a-z]\w{0,6}) = \{Watt((?:\s+\d+(?:\.\d+)?)+)\}"
 
 
 def _seconds(number: str, unit: str) -> float:
@@ -33,10 +36,24 @@ class _Reader:
         self.lengths: dict[str, float | None] = {}
         self.phases: dict[str, list[float]] = {}
         self.included: set[str] = set()
-        self.power: dict[str, str] = {}
+        self.power: dict[str, str] = {}  # for each channel, the level or the list's entry that was set last
+        self.listed: dict[str, float] = {}
+        self.decoupling: set[str] = set()
         self.body: list[tuple[str, Location]] = []
         self.unblanked = False
-        self._parse(read(self.file))
+        self._parse(re.sub(_POWER_LIST, self._take_list, read(self.file), flags=re.M))
+
+    def _take_list(self, found: re.Match[str]) -> str:
+        """Note a list of powers, and leave blank lines in its place."""
+        self.listed |= {f"{found[1]}[{k}]": float(watts) for k, watts in enumerate(found[2].split())}
+        return "\n" * found[0].count("\n")
+
+    def watts(self, power: str) -> float:
+        if power in self.listed:
+            return self.listed[power]
+        if not (level := re.fullmatch(r"pl(\d+)", power)) or int(level[1]) > 63:
+            raise _wrong(f"the power {power} is undefined")
+        return self.number(f"PLW {level[1]}")
 
     def parameter(self, key: str) -> str:
         if key not in self.sheet:
@@ -110,6 +127,8 @@ class _Reader:
         (isotope, channel), field = self.channel(number), np.ones(1, complex)
         if not (seconds := self.lengths.get(name)):
             raise _wrong(f"the pulse {name} is undefined")
+        if number in self.decoupling:
+            raise _wrong(f"f{number} is pulsed while it decouples")
         if slot:
             file = f"wave/{self.parameter(f'SPNAM {slot}')}"
             field, watts = parse_shape(self.read(file), file), self.number(f"SPW {slot}")
@@ -117,7 +136,7 @@ class _Reader:
             if self.number(f"SPOFFS {slot}"):
                 raise _wrong("a shape has an offset")
         elif number in self.power:
-            watts = self.number(self.power[number])
+            watts = self.watts(self.power[number])
         else:
             raise _wrong(f"the power of f{number} is not set")
         amplitude, phase = (
@@ -132,26 +151,49 @@ class _Reader:
         if (found := re.fullmatch(r"p16:gp(\d+)", line)) and self.unblanked:
             self.parameter(f"GPNAM {found[1]}")
             return [*[Gradient()] * bool(self.number(f"GPZ {found[1]}")), Delay(self.number("P 16") * 1e-6)]
-        if not (found := re.fullmatch(rf"{_TIME}((?: pl\d+:f[1-8])*| (?:UN)?BLKGRAD)", line)):
+        if not (found := re.fullmatch(rf"{_TIME}((?:{_SWITCH})*| (?:UN)?BLKGRAD)", line)):
             raise _wrong("this line is not understood")
         if found[3].endswith("BLKGRAD"):
             self.unblanked = "Grad" in self.included and "UN" in found[3]
-        self.power |= {number: f"PLW {level}" for level, number in re.findall(r"pl(\d+):f(\d)", found[3])}
+        for what, number in re.findall(_SWITCH, found[3]):
+            if number in self.decoupling:
+                raise _wrong(f"f{number} is switched while it decouples")
+            if what.startswith("cpd"):
+                self._check_decoupler(number)
+                self.decoupling.add(number)
+            else:
+                self.power[number] = what
         return [Delay(_seconds(found[1], found[2]))]
 
-    def scan(self, scan: int) -> tuple[list[Event], Acquire]:
+    def _check_decoupler(self, number: str) -> None:
+        level = f"pl{10 + int(number)}"
+        if self.power.get(number) != level or any(f"do:f{number}" not in self.body[k][0] for k in (0, -1)):
+            raise _wrong(f"decoupling on f{number} is not at its own power, or is never switched off")
+        self.parameter(f"CPDPRG {number}")
+        isotope, channel = self.channel(number)
+        degrees = 90 * self.number(f"PCPD {number}") / channel.pw90_us * math.sqrt(self.watts(level) / channel.watts)
+        if abs(degrees - 90) > _DECOUPLER_ERROR_DEG:
+            raise _wrong(f"the 90 degree pulse that decouples {isotope} turns it {degrees:.0f} degrees")
+
+    def _check_decoupled(self, wanted: Sequence[str]) -> None:
+        """The simulation leaves out the nuclei that are decoupled throughout, so they must be just the molecule's."""
+        if differing := {self.channel(number)[0] for number in self.decoupling} ^ set(wanted):
+            raise _wrong(f"the program and the molecule differ on whether {min(differing)} is decoupled throughout")
+
+    def scan(self, scan: int, throughout: Sequence[str]) -> tuple[list[Event], Acquire]:
         events: list[Event] = []
         self.power.clear()
+        self.decoupling.clear()
         for line, where in self.body[2:-2]:
             with located(where):
-                events += self._line(line, scan)
+                played = self._line(line, scan)
+                if not all(isinstance(event, Delay) for event in played):
+                    self._check_decoupled(throughout)
+                events += played
+        self._check_decoupled(throughout)
         decoupled = re.findall(r"cpd\d:f(\d)", self.body[-2][0])
         for number in decoupled:
-            self.parameter(f"CPDPRG {number}")
-            if self.power.get(number) != f"PLW {10 + int(number)}" or any(
-                f"do:f{number}" not in self.body[k][0] for k in (0, -1)
-            ):
-                raise _wrong(f"decoupling on f{number} is not at its own power, or is never switched off")
+            self._check_decoupler(number)
         isotope, channel = self.channel("1")
         phase, gone = channel.phase_sign * self.phase("31", scan), tuple(sorted(self.channel(k)[0] for k in decoupled))
         acquire = Acquire(isotope, int(self.number("TD")) // 2, self.number("SWH"), phase, gone)
@@ -159,9 +201,9 @@ class _Reader:
 
 
 def read(
-    read_file: Callable[[str], str], number: int, channels: Mapping[str, RfChannel]
+    read_file: Callable[[str], str], number: int, channels: Mapping[str, RfChannel], decoupled: Sequence[str] = ()
 ) -> list[tuple[list[Event], Acquire]]:
-    """Return the events and the acquisition of each scan of one experiment."""
+    """Return the events and the acquisition of each scan of one experiment, which keeps `decoupled` decoupled."""
     reader = _Reader(read_file, number, channels)
     limits.at_most(reader.number("NS"), limits.SCANS, "scans")
-    return [reader.scan(scan) for scan in range(int(reader.number("NS")))]
+    return [reader.scan(scan, decoupled) for scan in range(int(reader.number("NS")))]

@@ -21,7 +21,7 @@ from nmrqc.version import __version__
 
 MANIFEST, FORMAT, VERSION = "experiments.json", "nmrqc.export", 1
 VENDORS: dict[str, Any] = {"bruker": bruker, "varian": varian, "spinq": spinq}
-READERS = {"bruker": bruker_reader.read, "spinq": spinq.read}
+READERS = ("bruker", "spinq")
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,10 @@ def read_back(read: Callable[[str], str], manifest: Manifest, molecule: Molecule
         raise NmrqcError("a Varian export is C, which nmrqc does not run", "simulate the schedule.json in its folder")
     points = []
     for number in range(1, len(manifest.entries) + 1):
-        scans = READERS[manifest.vendor](read, number, manifest.channels)
+        if manifest.vendor == "bruker":
+            scans = bruker_reader.read(read, number, manifest.channels, molecule.decoupled_nuclei)
+        else:
+            scans = spinq.read(read, number, manifest.channels)
         played = tuple(Scan(tuple(events), (0.0,) * len(molecule), 1.0, acquire) for events, acquire in scans)
         points.append(Point(played, {"experiment": float(number)}))
     return Schedule(molecule, tuple(points), molecule.names, molecule.names, units={"experiment": ""})

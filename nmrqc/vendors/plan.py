@@ -19,6 +19,8 @@ from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.spectrometer import PHASE_STEP_DEG, Spectrometer
 
 CIRCLE = 65536
+SAME_MAGNET = 0.005  # magnets sold as one frequency differ by less than this share, and the next size by far more
+_SAME_AMPLITUDE = 1e-7  # a share of the field below which two amplitudes differ only by rounding
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,11 @@ class Shape:
     @property
     def peak_hz(self) -> float:
         return float(np.abs(self.field).max())
+
+    @property
+    def flat(self) -> bool:
+        """Whether this is a rectangle, which a console can play by its power alone."""
+        return len(self.field) == 1 and not self.field[0].imag
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,7 @@ class Experiment:
     steps: tuple[Step, ...]
     receiver: tuple[int, ...]  # in quarter turns
     channels: tuple[str, ...]
+    decoupled: tuple[str, ...] = ()  # from before the first step to the end of the FID
 
     @property
     def parts(self) -> list[Part]:
@@ -70,6 +78,14 @@ class Experiment:
 
     @property
     def shapes(self) -> list[tuple[str, Shape]]:
+        return [(isotope, shape) for isotope, shape in self._not_hard() if not shape.flat]
+
+    @property
+    def rectangles(self) -> list[tuple[str, Shape]]:
+        """The rectangular pulses that are not at their channel's calibrated power, each amplitude once."""
+        return [(isotope, shape) for isotope, shape in self._not_hard() if shape.flat]
+
+    def _not_hard(self) -> list[tuple[str, Shape]]:
         return list(dict.fromkeys((part.isotope, part.shape) for part in self.parts if part.shape))
 
 
@@ -99,7 +115,9 @@ def _parts(burst: Sequence[Rf], profile: Spectrometer, shifts: dict[str, int]) -
         first = round(math.degrees(np.angle(field[margin])) / PHASE_STEP_DEG)
         field = field * np.exp(-1j * math.radians(first * PHASE_STEP_DEG))
         shape, seconds = None, profile.seconds(unit * len(field))
-        if np.abs(field - channel.hard_hz).max() > 1e-7 * channel.hard_hz:
+        if np.abs(field - channel.hard_hz).max() > _SAME_AMPLITUDE * channel.hard_hz:
+            if np.abs(field - abs(field[0])).max() <= _SAME_AMPLITUDE * abs(field[0]):
+                field = np.array([abs(field[0])], complex)
             limits.at_most(len(field), profile.shape_points, "points in one shape")
             field = field if channel.phase_sign > 0 else field.conj()
             shape = Shape("nq" + hashlib.sha256((np.round(field, 3) + 0.0).tobytes()).hexdigest()[:10], field)
@@ -144,9 +162,11 @@ def _experiment(scan: Scan, point: int, molecule: Molecule, profile: Spectromete
     shift = scan.owed_z_deg[observed[0]] - acquire.phase_deg - 180 * (scan.weight < 0) + 90 * quarters
     steps = tuple(_steps(scan, acquire, profile, {isotope: round(shift / PHASE_STEP_DEG)}))
     used = {part.isotope for step in steps if isinstance(step, tuple) for part in step} | set(acquire.decouple)
-    channels = (isotope, *(name for name in molecule.isotopes if name in used and name != isotope))
+    # The decoupled nucleus, nearly always 1H, takes the second channel, where consoles have their 1H amplifier.
+    decoupled = molecule.decoupled_nuclei
+    channels = (isotope, *decoupled, *(name for name in molecule.isotopes if name in used and name != isotope))
     turns = (profile.rf(isotope).phase_sign * quarters % 4,)
-    return Experiment(point, abs(scan.weight), replace(acquire, phase_deg=0.0), steps, turns, channels)
+    return Experiment(point, abs(scan.weight), replace(acquire, phase_deg=0.0), steps, turns, channels, decoupled)
 
 
 def experiments(schedule: Schedule, profile: Spectrometer, cycle_step: int | None) -> list[Experiment]:

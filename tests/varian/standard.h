@@ -16,7 +16,7 @@ static int now(Handle h) { return h.table ? tables[h.table][scan % lengths[h.tab
 static void settable(Handle h, int length, int *values) { tables[h.table] = values, lengths[h.table] = length; }
 static void setreceiver(Handle h) { printf("receiver %d\n", 90 * now(h)); }
 static void abort_message(const char *text) { exit(1); }
-static void status(int s) { printf("status %d\n", s); }
+static void status(int s) { printf("status %d %g %g\n", s, coarse[1], level[1]); }
 static void delay(double t) { printf("delay %.15g\n", t); }
 static void zgradpulse(double strength, double t) { printf("gradient %g\n", strength), delay(t); }
 static double getval(const char *name) { if (strcmp(name, "nqgmax")) exit(1); return 30000; }
