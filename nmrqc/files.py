@@ -15,6 +15,7 @@ from typing import Any
 
 from nmrqc import limits
 from nmrqc.errors import Location, NmrqcError
+from nmrqc.outputs import inputs, replacing, stamps
 
 PathLike = str | os.PathLike[str]
 
@@ -62,6 +63,7 @@ def _nearest_file(path: Path) -> str:
 def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
     """Read a regular file of bounded size."""
     where = Location(str(path))
+    inputs.note(path)
     try:
         if not Path(path).is_file():
             problem = "this is not a file" if Path(path).exists() else "there is no such file"
@@ -98,6 +100,11 @@ def plain(text: str) -> str:
     return _MASS_NUMBER.sub(lambda match: match[0].translate(_RAISED), text)
 
 
+def writable(text: str) -> str:
+    """Put a mark for each byte of a file's name that is not UTF-8, which Python holds as a lone surrogate."""
+    return text if text.isascii() else re.sub("[\ud800-\udfff]", "\ufffd", text)
+
+
 def check_free(path: PathLike, overwrite: bool) -> None:
     """Refuse to replace what exists, unless asked."""
     if not overwrite and os.path.lexists(path):
@@ -120,45 +127,55 @@ def _staged(path: PathLike) -> Iterator[Path]:
             draft.parent.mkdir(parents=True, exist_ok=True)
             yield draft
         finally:
-            if draft.is_dir():
-                shutil.rmtree(draft)
-            elif draft.exists():
-                draft.unlink()
+            with replacing.uninterrupted():
+                if draft.is_dir():
+                    shutil.rmtree(draft)
+                elif draft.exists():
+                    draft.unlink()
     except OSError as error:
         hint = "check the folder, its permissions and the free space"
         raise NmrqcError(f"cannot write: {error.strerror or error}", hint, Location(str(path))) from None
 
 
-def _put(path: Path, content: str | bytes) -> None:
+def _encoded(content: str | bytes) -> bytes:
+    return writable(content).encode() if isinstance(content, str) else content
+
+
+def _put(path: Path, content: bytes) -> None:
     with open(path, "wb") as file:
-        file.write(content.encode() if isinstance(content, str) else content)
+        file.write(content)
         file.flush()
         os.fsync(file.fileno())
 
 
-def write(path: PathLike, content: str | bytes, overwrite: bool = False) -> None:
-    """Write a file atomically."""
-    check_free(path, overwrite)
+def check_regular(path: PathLike) -> None:
     if os.path.exists(path) and not os.path.isfile(path):
         raise NmrqcError("this is not a regular file", "give the name of a file", Location(str(path)))
+
+
+def write(path: PathLike, content: str | bytes, overwrite: bool = False) -> None:
+    """Write a file atomically. A result gets its checksum."""
+    check_free(path, overwrite)
+    check_regular(path)
     with _staged(os.path.realpath(path)) as draft:
-        _put(draft, content)
+        _put(draft, stamps.stamped(_encoded(content)))
         os.replace(draft, os.path.realpath(path))
 
 
 def write_folder(path: PathLike, contents: Mapping[str, str | bytes], overwrite: bool = False) -> None:
-    """Write a folder of files whole. With overwrite, files of the same names are replaced and others are kept."""
+    """Write a folder of files whole. With overwrite, they take the place of all that nmrqc wrote there, and no more."""
     check_folder_free(folder := Path(path), overwrite)
-    with _staged(folder / "inside" if folder.is_dir() else folder) as draft:
-        for name, content in contents.items():
+    if os.path.lexists(folder) and not os.path.isdir(folder):
+        raise NmrqcError("this is not a folder", "give the name of a folder", Location(str(path)))
+    with _staged(folder / "inside" if os.path.isdir(folder) else folder) as draft:
+        change = replacing.plan(folder, {name: _encoded(content) for name, content in contents.items()})
+        for name, content in change.arriving.items():
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
             _put(draft / name, content)
-        if not folder.exists():
+        if folder.exists():
+            replacing.carry_out(change, folder, draft)
+        else:
             os.replace(draft, folder)
-            return
-        for name in contents:
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            os.replace(draft / name, folder / name)
 
 
 def check_format(found: Any, name: str, newest: int) -> None:

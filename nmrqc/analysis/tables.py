@@ -1,17 +1,21 @@
 """FIDs and spectra as CSV and npz files."""
 
+import contextlib
 import csv
+import hashlib
 import io
 import json
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from nmrqc import cache
 from nmrqc.analysis.fid import Fid, Spectrum
 from nmrqc.errors import Location, NmrqcError
-from nmrqc.files import PathLike
+from nmrqc.files import PathLike, writable
 
 NPZ_VERSION = 1
 
@@ -39,6 +43,34 @@ def _columns(item: Fid | Spectrum) -> tuple[dict[str, np.ndarray], np.ndarray]:
     return {"offset_hz": item.hz[::-1], "ppm": item.ppm[::-1]}, item.intensity[::-1]
 
 
+def _header(fixed: list[str], swept: list[str]) -> list[str]:
+    """Name the columns. A parameter that has the name of a fixed one becomes sweep_NAME, as in an npz file."""
+    header = list(fixed)
+    for name in swept:
+        column = name
+        while column in header or (column != name and column in swept):
+            column = f"sweep_{column}"
+        header.append(column)
+    return header
+
+
+def _record(data: bytes) -> Path:
+    return cache.folder() / "tables" / hashlib.sha256(data).hexdigest()
+
+
+def _remember(data: bytes) -> None:
+    """Keep a CSV file's checksum in the cache, since anything added to the file would trouble its readers."""
+    with contextlib.suppress(OSError):  # then replacing the file takes --force
+        record = _record(data)
+        record.parent.mkdir(parents=True, exist_ok=True)
+        record.touch()
+
+
+def is_remembered(data: bytes) -> bool:
+    """Say whether `encode` made exactly this CSV."""
+    return os.path.isfile(_record(data))
+
+
 def encode(items: Sequence[Fid | Spectrum], path: PathLike, about: Mapping[str, Any]) -> str | bytes:
     """Lay out one FID or spectrum per sweep point, in the form that the path's ending asks for."""
     swept, parts = list(items[0].values), [_columns(item) for item in items]
@@ -48,7 +80,9 @@ def encode(items: Sequence[Fid | Spectrum], path: PathLike, about: Mapping[str, 
             for item, (axes, data) in zip(items, parts)
         )
         rows = (",".join(map(repr, row)) + "\n" for block in blocks for row in block.tolist())
-        return csv_text([*parts[0][0], "real", "imag", *swept], ()) + "".join(rows)
+        text = csv_text(_header([*parts[0][0], "real", "imag"], swept), ()) + "".join(rows)
+        _remember(writable(text).encode())
+        return text
     if len({len(data) for _, data in parts}) > 1:
         raise NmrqcError("the points of the sweep differ in length, so they make no array", "write CSV instead")
     arrays: dict[str, Any] = {name: np.array([axes[name] for axes, _ in parts]) for name in parts[0][0]}

@@ -2,11 +2,17 @@
 
 import io
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import click
 
 from nmrqc.cli.lazy import LazyGroup
 from nmrqc.errors import NmrqcError
+from nmrqc.files import writable
+from nmrqc.outputs import inputs
+from nmrqc.outputs.replacing import FolderWarning
 from nmrqc.version import __version__
 
 COMMANDS = {
@@ -19,15 +25,34 @@ COMMANDS = {
 }
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print a warning about a folder as the commands print their own."""
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object) -> None:
+        if category is FolderWarning:
+            print(writable(f"warning: {message}"), file=sys.stderr)
+        else:
+            usual(message, category, filename, lineno)
+
+    with warnings.catch_warnings(action="always", category=FolderWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
 @click.group(
     cls=LazyGroup, modules=COMMANDS, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
 )
 @click.version_option(__version__, message="nmrqc %(version)s")
-def app() -> None:
+@click.pass_context
+def app(context: click.Context) -> None:
     """Compile quantum gates to NMR pulse sequences, and simulate them.
 
     Example: nmrqc examples bell
     """
+    context.with_resource(inputs.guarded())
+    context.with_resource(_plain_warnings())
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -45,7 +70,7 @@ def main(arguments: list[str] | None = None) -> None:
         )
         sys.exit(130)
     except NmrqcError as error:
-        print(error if error.where else f"nmrqc: {error}", file=sys.stderr)
+        print(writable(str(error) if error.where else f"nmrqc: {error}"), file=sys.stderr)
         sys.exit(2)
     except MemoryError:
         print("nmrqc: out of memory\nhint: use fewer spins, points or scans", file=sys.stderr)

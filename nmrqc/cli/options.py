@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import functools
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,29 @@ import click
 from click import option
 
 from nmrqc.errors import NmrqcError
+from nmrqc.outputs import inputs, ownership
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
-PATH = click.Path(path_type=Path, readable=False)
+
+
+class _Input(click.Path):
+    """A file or folder that the command reads, and so may not replace."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        inputs.note(value)
+        if os.path.isdir(value) and param and param.name in ("dataset", "datasets", "data", "recovery", "folder"):
+            ownership.check_current(Path(value))
+        return super().convert(value, param, ctx)
+
+
+PATH = _Input(path_type=Path, readable=False)
+
+
+def _name_or_file(_context: object, _parameter: object, written: str | None) -> str | None:
+    if written and os.path.isfile(written):
+        inputs.note(written)
+    return written
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -39,7 +59,8 @@ def choice(name: str, values: str, text: str, default: str | None = None) -> Dec
 
 
 def output(*names: str, metavar: str, help: str, required: bool = False) -> Decorator:
-    return option(*names, type=PATH, metavar=metavar, help=help, required=required)
+    path = click.Path(path_type=Path, readable=False)
+    return option(*names, type=path, metavar=metavar, help=help, required=required)
 
 
 def settings(_context: object, parameter: click.Parameter, written: tuple[str, ...]) -> dict[str, str]:
@@ -72,9 +93,16 @@ def quantity(kind: str) -> Callable[[object, click.Parameter, str | None], float
 file = click.argument("file", type=PATH)
 as_json = option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 all_lines = option("--all-lines", is_flag=True, help="List the weak lines too.")
-force = option("--force", "-f", is_flag=True, help="Replace output files that exist.")
+force = option(
+    "--force",
+    "-f",
+    is_flag=True,
+    help="Also replace files that are not nmrqc's results, and what it wrote in a folder.",
+)
 plot = output("--plot", metavar="OUT.png", help="Write a picture: .png, .svg or .pdf.")
-molecule = option("--molecule", metavar="NAME|FILE", help="A built-in molecule, or the one in a file.")
+molecule = option(
+    "--molecule", callback=_name_or_file, metavar="NAME|FILE", help="A built-in molecule, or the one in a file."
+)
 coupling = choice("--coupling", "auto|weak|full", "Whether like spins keep their flip-flop terms.")
 processing = bundle(
     "processing",
@@ -105,10 +133,18 @@ COMPILING: dict[str, Decorator] = {
         "--pulses", "ideal|hard|shaped", "Instantaneous pulses, rectangular ones, or shapes for like spins."
     ),
     "spectrometer": option(
-        "--spectrometer", metavar="NAME|FILE", help="generic, bruker, varian, gemini, or your profile."
+        "--spectrometer",
+        callback=_name_or_file,
+        metavar="NAME|FILE",
+        help="generic, bruker, varian, gemini, or your profile.",
     ),
     "composite": choice("--composite", "bb1", "Play each hard pulse as a composite pulse."),
-    "shape": option("--shape", metavar="grape|gaussian|FILE", help="How like spins are told apart; grape by default."),
+    "shape": option(
+        "--shape",
+        callback=_name_or_file,
+        metavar="grape|gaussian|FILE",
+        help="How like spins are told apart; grape by default.",
+    ),
     "shape_length": option(
         "--shape-length", callback=quantity("time"), metavar="TIME", help="Fix the length of shapes."
     ),

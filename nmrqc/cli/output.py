@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from nmrqc import limits
 from nmrqc.errors import Location, NmrqcError
-from nmrqc.files import check_free, write
+from nmrqc.files import check_regular, writable, write
+from nmrqc.outputs import inputs, stamps
 from nmrqc.version import __version__
 
 Maker = Callable[[Path], str | bytes]
@@ -16,7 +18,7 @@ Maker = Callable[[Path], str | bytes]
 
 def note(message: str) -> None:
     """Tell the user something, away from the results."""
-    print(message, file=sys.stderr)
+    print(writable(message), file=sys.stderr)
 
 
 def _plain(value: Any) -> Any:
@@ -50,22 +52,55 @@ def plural(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
+def _is_result(path: Path) -> bool:
+    """Say whether a file is a plot, table, schedule or report, just as nmrqc wrote it."""
+    from nmrqc.analysis import tables
+
+    try:
+        if not path.is_file() or path.stat().st_size > limits.DATA_BYTES:
+            return False
+        data = path.read_bytes()
+    except OSError:
+        return False
+    return stamps.is_untouched(data) or tables.is_remembered(data)
+
+
 class Outputs:
-    """The files that a command will write. Names are checked before the work, and all are made before any is saved."""
+    """The files that a command will write. Names are checked before the work, and all are made before any is saved.
+
+    An earlier result is replaced, anything else only with `force`, and an input of the command never.
+    """
 
     def __init__(self, force: bool, *paths: tuple[Path | None, Callable[[Path], object]]) -> None:
         self.force = force
         given = [(path, check) for path, check in paths if path]
         for path, check in given:
             check(path)
-            check_free(path, force)
-        if len({os.path.abspath(path) for path, _ in given}) < len(given):
+            self._check_replaceable(path)
+        if len({os.path.realpath(path) for path, _ in given}) < len(given):
             raise NmrqcError("two outputs have the same name", "give each its own", Location(str(given[-1][0])))
 
-    def save(self, *files: tuple[Path | None, Maker]) -> None:
-        for path, content in [(path, make(path)) for path, make in files if path]:
-            write(path, content, self.force)
+    def _check_replaceable(self, path: Path) -> None:
+        inputs.refuse(path)
+        check_regular(path)
+        if not self.force and os.path.lexists(path) and not _is_result(path):
+            message = "this already exists, and is not known to be an unchanged result of nmrqc"
+            raise NmrqcError(message, "choose another name, or replace it with --force", Location(str(path)))
+
+    def make(self, *files: tuple[Path | None, Maker]) -> dict[Path, str | bytes]:
+        """Make the contents, and check the names again, now that every input has been read."""
+        made = {path: make(path) for path, make in files if path}
+        for path in made:
+            self._check_replaceable(path)
+        return made
+
+    def put(self, made: Mapping[Path, str | bytes]) -> None:
+        for path, content in made.items():
+            write(path, content, overwrite=True)
             note(f"wrote {path}")
+
+    def save(self, *files: tuple[Path | None, Maker]) -> None:
+        self.put(self.make(*files))
 
 
 def warn_of_shapes(schedule: Any) -> None:

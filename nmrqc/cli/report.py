@@ -16,6 +16,7 @@ from nmrqc.cli.output import Outputs, numeric_columns, print_json
 from nmrqc.errors import Location, NmrqcError
 from nmrqc.experiments.simulation import Conditions, Simulation
 from nmrqc.files import read_text
+from nmrqc.outputs import stamps
 from nmrqc.plots import diagram
 from nmrqc.plots.style import duration, render
 from nmrqc.spins.molecule import Molecule
@@ -39,6 +40,7 @@ th, td { padding: .1rem 1.4rem .1rem 0; text-align: left }
 .warning { border-left: 4px solid #c2452d; padding-left: .8rem }
 </style>
 """
+_FOOT = f"\n<!-- {stamps.BLANK} -->\n</html>\n"
 
 
 def _tag(name: str, text: str, kind: str = "") -> str:
@@ -141,7 +143,7 @@ def report(
     """
     output = output or Path(f"{file.stem or 'report'}.html")
     Outputs(force, (output, _check_ending)).save(
-        (output, lambda _: "\n".join(_page(file, options, processing, all_lines)) + "\n</html>\n")
+        (output, lambda _: "\n".join(_page(file, options, processing, all_lines)) + _FOOT)
     )
     if as_json:
         print_json("report", {"file": str(output)})

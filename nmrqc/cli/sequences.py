@@ -21,6 +21,7 @@ from nmrqc.compiler import refocusing
 from nmrqc.errors import Location, NmrqcError, located
 from nmrqc.experiments.verification import ignored_loss, relaxation_loss
 from nmrqc.files import check_folder_free, read_text
+from nmrqc.outputs import inputs, stamps
 from nmrqc.plots import diagram
 from nmrqc.plots.style import picture_kind, render
 from nmrqc.schedule.events import Pulse, Rf
@@ -44,7 +45,7 @@ def compile_(file: Path, options: dict[str, Any], output: Path | None, as_json: 
     warn_of_shapes(schedule)
     outputs.save((output, lambda _: schedule.to_json()))
     if as_json:
-        return print(schedule.to_json(), end="")
+        return print(stamps.stamped(schedule.to_json().encode()).decode(), end="")
     molecule, longest = schedule.molecule, max(schedule.all_scans(), key=lambda scan: scan.duration_s)
     print(describe(schedule))
     counts = Counter(spin for event in longest.events if isinstance(event, Pulse) for spin in event.spins)
@@ -98,12 +99,13 @@ def simulate(
     """
     outputs = Outputs(force, (fid, tables.table_kind), (spectrum, tables.table_kind), (plot, picture_kind))
     if dataset:
+        inputs.refuse(dataset)
         check_folder_free(dataset, force)
     result = api.simulate(file, **options)
     schedule = result.schedule
     warn_of_shapes(schedule)
 
-    outputs.save(
+    made = outputs.make(
         (fid, lambda path: tables.encode(result.fids, path, result.about)),
         (
             spectrum,
@@ -114,8 +116,10 @@ def simulate(
     if dataset:
         from nmrqc.lab import write_dataset
 
+        inputs.refuse(dataset)
         write_dataset(result.fids, dataset, overwrite=force, manifest=schedule.about.get("manifest"))
         note(f"wrote {dataset}")
+    outputs.put(made)
     outcome, found, warnings = summaries.read_off(result, all_lines)
     for warning in warnings:
         note(f"warning: {warning}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from nmrqc import limits
 from nmrqc.errors import NmrqcError, unknown
-from nmrqc.language.source import Node, Source
+from nmrqc.language.source import Node, Source, chain
 from nmrqc.language.units import KINDS, Quantity, unit
 
 CONSTANTS = {
@@ -110,7 +110,11 @@ class Scope:
             operand = self.quantity(node.children[1])
             return operand.negated() if first == "-" else operand
         if node.data == "binary":
-            return self.quantity(first).combine(str(node.children[1]), self.quantity(node.children[2]))
+            first, later = chain(node)
+            total = self.quantity(first)
+            for operator, term in later:
+                total = total.combine(operator, self.quantity(term))
+            return total
         if node.data == "string":
             raise NmrqcError("expected a value, and got a quoted text", "remove the quotes")
         return self._call(str(first), node.children[1].children)

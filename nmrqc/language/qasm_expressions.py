@@ -7,7 +7,7 @@ from typing import Any
 
 from nmrqc import limits
 from nmrqc.errors import NmrqcError, unknown
-from nmrqc.language.source import Node, Source
+from nmrqc.language.source import Node, Source, chain
 
 _CONSTANTS = {
     "pi": math.pi,
@@ -51,11 +51,15 @@ def _value(node: Node, variables: Mapping[str, float], source: Source) -> float:
         if first.lower() not in _CONSTANTS and first not in _CONSTANTS:
             raise unknown("parameter", str(first), [*variables, *_CONSTANTS], source.at(first))
         return _CONSTANTS.get(first, _CONSTANTS.get(first.lower(), 0.0))
+    if node.data == "binary":
+        first, later = chain(node)
+        total = _value(first, variables, source)
+        for sign, term in later:
+            total = _OPERATORS[sign](total, _value(term, variables, source))
+        return total
     last = _value(rest[-1], variables, source)
     if node.data == "unary":
         return -last if first == "-" else last
-    if node.data == "binary":
-        return _OPERATORS[rest[0]](_value(first, variables, source), last)
     if first not in _FUNCTIONS:
         raise unknown("function", str(first), _FUNCTIONS, source.at(first))
     return float(_FUNCTIONS[first](last))

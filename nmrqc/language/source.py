@@ -36,6 +36,23 @@ def _parser(grammar: str) -> Lark:
     return Lark(text, parser="lalr", start=["start", "values"])
 
 
+def chain(node: Node) -> tuple[Node, list[tuple[str, Node]]]:
+    """Unroll a + b - c, which is parsed as (a + b) - c, into its first operand and each later operator and operand."""
+    later = []
+    while node.data == "binary":
+        node, operator, operand = node.children
+        later.append((str(operator), operand))
+    return node, later[::-1]
+
+
+def _parts(node: Node) -> list[Node]:
+    """Return what lies one level inside a node. The terms of a sum or a product are all on one level."""
+    if node.data != "binary":
+        return node.children
+    first, later = chain(node)
+    return [first, *(operand for _, operand in later)]
+
+
 class Source:
     """The text of one file."""
 
@@ -84,7 +101,7 @@ class Source:
             raise with_comma_hint(self._syntax_error(error, _parser(grammar))) from None
         level = [tree]
         for _ in range(3 * limits.NESTING):
-            level = [child for node in level for child in node.children if isinstance(child, Tree)]
+            level = [child for node in level for child in _parts(node) if isinstance(child, Tree)]
         if level:
             hint = "use fewer levels of brackets or blocks, or name part of the expression"
             raise NmrqcError("this is nested more deeply than the limit", hint, self.at(level[0]))

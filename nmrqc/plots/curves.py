@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nmrqc.linalg import Array
-from nmrqc.plots.style import INK, new_figure, tidy
+from nmrqc.plots.style import INK, legend_entry, new_figure, tidy
 
 Curve = tuple[Sequence[float] | Array, Sequence[float] | Array]
 
@@ -13,7 +13,7 @@ def draw(axes: Any, curves: Mapping[str, Curve], x: str, y: str, title: str) -> 
     """A curve whose label starts with "bare" is the yardstick, and is dashed."""
     for label, (across, up) in curves.items():
         style = {"color": INK, "linestyle": "--"} if label.startswith("bare") else {"marker": ".", "markersize": 4}
-        axes.plot(across, up, linewidth=1.1, label=label, **style)
+        axes.plot(across, up, linewidth=1.1, label=legend_entry(label), **style)
     tidy(axes, x, y, title)
     axes.legend(frameon=False, fontsize="small")
 

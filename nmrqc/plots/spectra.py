@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nmrqc.analysis.fid import Fid, Spectrum
-from nmrqc.plots.style import BLUE, RED, colours, new_figure, nucleus, point_label, tidy
+from nmrqc.plots.style import BLUE, RED, colours, legend_entry, new_figure, nucleus, point_label, tidy
 
 
 def _regions(spectra: Sequence[Spectrum], share: float) -> list[tuple[float, float]]:
@@ -43,7 +43,7 @@ def draw_spectra(
             hz, intensity = spectrum.hz[shown], spectrum.intensity[shown]
             if imaginary:
                 axes.plot(hz, intensity.imag, color=RED, linewidth=0.6, alpha=0.55, label="imaginary")
-            axes.plot(hz, intensity.real, color=colour, linewidth=1.0, label=label)
+            axes.plot(hz, intensity.real, color=colour, linewidth=1.0, label=legend_entry(label))
         axes.set_xlim(high, low)
         top = axes.secondary_xaxis("top", functions=(lambda f: zero + slope * f, lambda p: (p - zero) / slope))
         axes.spines[["right", "left"] if k else ["right"]].set_visible(False)

@@ -1,15 +1,19 @@
 """What all figures share."""
 
 import io
+import re
+import warnings
 from collections.abc import Mapping
 from math import degrees
 from pathlib import Path
 from typing import Any
 
 from nmrqc.errors import Location, NmrqcError
-from nmrqc.files import PathLike
+from nmrqc.files import PathLike, writable
+from nmrqc.outputs import stamps
 
 INK, BLUE, RED, GREY = "#1b1b1b", "#1f5fa8", "#c2452d", "#8a8a8a"
+_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def new_figure(width: float, height: float) -> Any:
@@ -37,10 +41,29 @@ def picture_kind(path: PathLike) -> str:
     return kind
 
 
+def _keep_as_text(figure: Any) -> None:
+    """Have every label drawn as it is written, whatever a user's names have put in it."""
+    from matplotlib.text import Text
+
+    for label in figure.findobj(Text):
+        if not label.get_text().startswith(r"$\mathdefault{"):  # matplotlib's own powers of ten
+            label.set_text(_CONTROLS.sub("\ufffd", writable(label.get_text())))
+            if "$" in label.get_text():
+                label.set_parse_math(False)
+
+
+def legend_entry(label: str) -> str:
+    """Keep a label in the legend, from which matplotlib drops any that starts with an underscore."""
+    return f" {label}" if label.startswith("_") else label
+
+
 def render(figure: Any, path: PathLike, dpi: int = 160) -> bytes:
     """Return the bytes of a figure, in the form that the path's ending asks for."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=picture_kind(path), dpi=dpi)
+    buffer, kind = io.BytesIO(), picture_kind(path)
+    _keep_as_text(figure)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=None if kind == "png" else {"Creator": stamps.BLANK})
     return buffer.getvalue()
 
 

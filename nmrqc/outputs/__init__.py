@@ -1,0 +1,1 @@
+"""What may be replaced: telling the files that nmrqc wrote from those of the user."""
