@@ -147,8 +147,16 @@ def test_measured_data_keep_their_manifest(data, cli):
 def test_an_export_stays_when_its_simulated_data_join_it(cli):
     cli("export", sweep(2), "--to", "bruker", "-o", "out")
     before = snapshot("out")
-    assert cli("simulate", "out", "--dataset", "out", "--force")[0] == 0
+    for noise in ("0", "0.1"):
+        assert cli("simulate", "out", "--dataset", "out", "--noise", noise, "--force")[0] == 0
     assert before.keys() < snapshot("out").keys()
+
+
+def test_an_export_does_not_replace_the_schedule_that_it_is_made_from(cli):
+    cli("export", sweep(1), "--to", "bruker", "-o", "out")
+    Path("out/schedule.json").write_text(nmrqc.compile(sweep(2)).to_json())
+    status, _, err = cli("export", "out/schedule.json", "--to", "bruker", "-o", "out", "--force")
+    assert status == 2 and "an input of the command" in err
 
 
 def test_an_edited_file_or_a_link_is_neither_replaced_nor_removed(tmp_path):

@@ -20,8 +20,10 @@ class _Input(click.Path):
     """A file or folder that the command reads, and so may not replace."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        inputs.note(value)
-        if os.path.isdir(value) and param and param.name in ("dataset", "datasets", "data", "recovery", "folder"):
+        if not os.path.isdir(value):
+            inputs.note(value)
+        elif param and param.name != "file":  # a FILE that is a folder is an export; any other holds datasets
+            inputs.note(value)
             ownership.check_current(Path(value))
         return super().convert(value, param, ctx)
 
