@@ -115,4 +115,4 @@ def test_a_gemini_export_uses_its_profile_and_its_datasets_add_up(cli):
 def test_hard_pulses_are_drawn_with_their_angles_and_an_export_warns_of_folding(cli):
     Path("a.nmrq").write_text("use dimethylphosphite; pulse(45 deg, y) H; acquire(64, 500 Hz) 1H")
     assert "[45 y]" in cli("draw", "a.nmrq", "--pulses", "hard")[1]
-    assert "will fold" in cli("export", "a.nmrq", "--to", "spinq", "-o", "g")[2]
+    assert "will fold" in cli("export", "a.nmrq", "--to", "bruker", "-o", "g")[2]

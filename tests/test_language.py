@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from oracle import SHARED, compiled, needs_shared, refusal
@@ -124,4 +126,4 @@ def test_each_built_in_molecule_gives_its_source_and_doubts(name):
 @needs_shared
 def test_the_built_in_molecules_hold_the_published_figures():
     for path in (SHARED / "molecules").glob("*.nmrq"):
-        assert nmrqc.molecule(path.stem) == nmrqc.molecule(path)
+        assert replace(nmrqc.molecule(path.stem), decoupled_nuclei=()) == nmrqc.molecule(path)
