@@ -91,7 +91,7 @@ class Molecule:
     temperature_k: float = 298.15
     rf: Mapping[str, RfSpread] = field(default_factory=dict, hash=False)
     notes: str = field(default="", compare=False)
-    decoupled_nuclei: tuple[str, ...] = ()
+    decoupled_nuclei: tuple[str, ...] = field(default=(), compare=False)  # they leave the spin system the same
 
     def __post_init__(self) -> None:
         if not self.spins:
