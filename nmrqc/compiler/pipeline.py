@@ -1,5 +1,7 @@
 """Compile each scan of a Program."""
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -7,7 +9,7 @@ from itertools import groupby
 from typing import Any
 
 from nmrqc import limits
-from nmrqc.compiler import echoes, reference
+from nmrqc.compiler import echoes, reference, self_check
 from nmrqc.compiler.frames import Player
 from nmrqc.compiler.lowering import lower
 from nmrqc.compiler.network import network
@@ -23,6 +25,9 @@ from nmrqc.progress import track
 from nmrqc.schedule.events import Pulse
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.spins.molecule import Molecule
+
+# Gates that recur, with other z rotations owed, are checked this often. Playing them again costs little more than a check.
+CHECKED_PLAYS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,9 +91,15 @@ def place(program: Program, options: Options) -> Program:
         len(program.circuit.qubits),
         options.pulse_s(program.molecule),
     )
-    placed = Run(tuple(Placed(tuple(map(_as_gate, steps))) for steps in routed.segments))
+    placed = tuple(Placed(tuple(map(_as_gate, steps))) for steps in routed.segments)
+    self_check.check_placement(
+        [step for segment in segments for step in segment],
+        [step for segment in placed for step in segment.gates],
+        routed.before,
+        routed.after,
+    )
     circuit = replace(program.circuit, spins_in=routed.before, spins_out=routed.after)
-    return replace(program, cases=(Case((placed,)),), circuit=circuit)
+    return replace(program, cases=(Case((Run(placed),)),), circuit=circuit)
 
 
 def _tell_apart(molecule: Molecule, events: Sequence[object]) -> None:
@@ -112,6 +123,7 @@ class _Compiler:
         self._scheme = lru_cache(maxsize=None)(self._design)
         self._plan = lru_cache(maxsize=None)(self._optimise)
         self._played: dict[tuple[object, ...], Player] = {}
+        self._plays: Counter[object] = Counter()
         self.events = 0
 
     def _design(self, pairs: tuple[tuple[int, int], ...], zeeman: bool, signs: str) -> Scheme:
@@ -148,18 +160,36 @@ class _Compiler:
                     self._plan(gates, placed).play(fresh)
             fresh.flush()
             _tell_apart(self.molecule, fresh.events)
+            if self._due_a_check(gates):
+                with located(gates[0].where if gates else None):
+                    self_check.check_events(self.planned, gates, fresh.events, player.owed(), fresh.owed())
             self._played[key] = fresh
         player.events += self._played[key].events
         player.z = self._played[key].z.copy()
         player.barrier()
 
+    def _refocus(self, player: Player, block: Refocus) -> None:
+        """Play a Hadamard scheme, which should turn each of its pairs by pi J t about ZZ and do nothing else."""
+        design = (block.pairs, block.zeeman, block.signs)
+        owed_before = player.owed() if self._due_a_check(design) else None
+        first = len(player.events)
+        player.where = block.where
+        reference.play_signs(player, self._scheme(*design).signs, block.duration_s)
+        if owed_before is not None:
+            gates = [
+                gate("rzz", a, b, angles=[math.pi * self.planned.zz[a, b] * block.duration_s]) for a, b in block.pairs
+            ]
+            self_check.check_events(self.planned, gates, player.events[first:], owed_before, player.owed())
+
+    def _due_a_check(self, played: object) -> bool:
+        self._plays[played] += 1
+        return self._plays[played] <= CHECKED_PLAYS
+
     def _literal(self, player: Player, operation: Operation) -> None:
         if isinstance(operation, Placed):
             self._gates(player, operation.gates, placed=True)
         elif isinstance(operation, Refocus):
-            player.where = operation.where
-            signs = self._scheme(operation.pairs, operation.zeeman, operation.signs).signs
-            reference.play_signs(player, signs, operation.duration_s)
+            self._refocus(player, operation)
         elif isinstance(operation, Relaxation):
             player.relax = operation.on
         elif not isinstance(operation, Barrier | Gate):
