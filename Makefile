@@ -1,8 +1,12 @@
 PYTHON ?= python3
+WORKERS ?= auto
+VENV = .venv
 # Test workers each take one core, so their linear algebra must not start threads too.
-PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest -q -n auto
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m pytest -q -n $(WORKERS)
+# SpinQ's parser checks our export. Its Qt and network dependencies are not needed for that.
+SPINQ = --no-deps spinqlablink==1.0.2
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-slow test-lowest lint
 
 demo: .venv/product
 	.venv/bin/nmrqc simulate sequences/bell.nmrq --plot out/bell.png --spectrum out/bell.csv --force
@@ -12,6 +16,10 @@ test: .venv/test
 
 test-slow: .venv/test
 	$(PYTEST) -m slow
+
+test-lowest: VENV = .venv-lowest
+test-lowest: .venv-lowest/test
+	$(PYTEST)
 
 lint: .venv/lint
 	.venv/bin/ruff check .
@@ -23,10 +31,16 @@ lint: .venv/lint
 	.venv/bin/python -m pip install -q -e .
 	touch $@
 
-# SpinQ's parser checks our export. Its Qt and network dependencies are not needed for that.
 .venv/test: .venv/product
 	.venv/bin/python -m pip install -q -e ".[test]"
-	.venv/bin/python -m pip install -q --no-deps spinqlablink==1.0.2
+	.venv/bin/python -m pip install -q $(SPINQ)
+	touch $@
+
+.venv-lowest/test: pyproject.toml tools/lowest.py
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) tools/lowest.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/python -m pip install -q -c .venv-lowest/constraints.txt -e ".[test]"
+	.venv-lowest/bin/python -m pip install -q $(SPINQ)
 	touch $@
 
 .venv/%: .venv/product
