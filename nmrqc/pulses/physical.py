@@ -176,7 +176,7 @@ class _Realiser:
 
     def _hard(self, layers: list[Rotations]) -> None:
         timer, gating = self.timer, self.profile.gating_s
-        parts = [part for layer in layers if (part := HardPulses(timer, layer)).pulses]
+        parts = [HardPulses(timer, layer) for layer in layers]
         half = (sum(part.seconds for part in parts) + gating * (len(parts) - 1)) / 2
         for k, part in enumerate(parts):
             timer.wait(0.0 if k else half, gating, self._offsets())

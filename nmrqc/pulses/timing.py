@@ -13,6 +13,7 @@ from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.spectrometer import Spectrometer, round_phase
 
 Rotations = dict[int, tuple[float, float]]  # angle and phase of each spin, in degrees
+_ON_GRID = 1e-7  # in ticks: a length this near a whole number differs from it only by rounding
 
 
 @dataclass
@@ -63,44 +64,68 @@ def composite(rotations: Rotations, kind: str | None) -> list[Rotations]:
     return [half, *middle, half]
 
 
+@dataclass(frozen=True)
+class Rectangle:
+    """One channel's hard pulse. Its angle is 360 degrees times its amplitude times its length."""
+
+    ticks: int
+    amplitude_hz: float
+    phase_deg: float
+
+
+def _channel_rotations(molecule: Molecule, layer: Rotations) -> dict[str, tuple[float, float]]:
+    """Return the angle, never negative, and the phase that each channel must play."""
+    found = {}
+    for isotope in dict.fromkeys(molecule.spins[k].isotope for k in layer):
+        spins = molecule.channel(isotope)
+        if len({layer.get(k) for k in spins}) > 1:
+            names = ", ".join(molecule.names[k] for k in spins)
+            raise NmrqcError(f"a hard pulse cannot tell the {isotope} spins ({names}) apart", "use --pulses shaped")
+        angle, phase = layer[spins[0]]
+        found[isotope] = (angle, phase) if angle > 0 else (-angle, phase + 180)
+    return found
+
+
+def _rectangles(rotations: dict[str, tuple[float, float]], profile: Spectrometer) -> dict[str, Rectangle]:
+    """Lengthen each pulse to the grid, and lower its amplitude to match, so that its angle is exact.
+
+    Pulses that are centred on each other must differ by an even number of ticks, for their edges to lie on the grid.
+    """
+    shortest = max(math.ceil(profile.shortest_us / profile.grid_us - _ON_GRID), 1)
+    exact = {name: angle / 90 * profile.rf(name).pw90_us / profile.grid_us for name, (angle, _) in rotations.items()}
+    fewest = {name: max(math.ceil(length - _ON_GRID), shortest) for name, length in exact.items()}
+    longest, found = max(fewest.values()), {}
+    for isotope, (_, phase) in rotations.items():
+        ticks = fewest[isotope] + (longest - fewest[isotope]) % 2
+        share = 1.0 if abs(exact[isotope] - ticks) < _ON_GRID else exact[isotope] / ticks
+        found[isotope] = Rectangle(ticks, share * profile.rf(isotope).hard_hz, phase)
+    return found
+
+
 class HardPulses:
-    """Rectangular pulses at each channel's calibrated power, simultaneous ones centred on each other."""
+    """Rectangular pulses at or just under each channel's calibrated power, simultaneous ones centred on each other."""
 
     def __init__(self, timer: Timer, layer: Rotations) -> None:
-        self.timer, molecule, profile = timer, timer.molecule, timer.spectrometer
-        self.pulses: dict[str, tuple[int, float]] = {}
-        exact = {}
-        for isotope in dict.fromkeys(molecule.spins[k].isotope for k in layer):
-            spins = molecule.channel(isotope)
-            if len({layer.get(k) for k in spins}) > 1:
-                names = ", ".join(molecule.names[k] for k in spins)
-                raise NmrqcError(f"a hard pulse cannot tell the {isotope} spins ({names}) apart", "use --pulses shaped")
-            angle, phase = layer[spins[0]]
-            exact[isotope] = abs(angle) / 90 * profile.rf(isotope).pw90_us / profile.grid_us, phase + 180 * (angle < 0)
-        self.ticks = round(max(length for length, _ in exact.values()))
-        for isotope, (length, phase) in exact.items():
-            ticks = max(self.ticks - 2 * round((self.ticks - length) / 2), 0)
-            if ticks * profile.grid_us >= profile.shortest_us - 1e-9:
-                self.pulses[isotope] = ticks, phase
-        self.ticks = max((ticks for ticks, _ in self.pulses.values()), default=0)
-        self.seconds = profile.seconds(self.ticks)
+        self.timer = timer
+        self.pulses = _rectangles(_channel_rotations(timer.molecule, layer), timer.spectrometer)
+        self.seconds = timer.spectrometer.seconds(max(pulse.ticks for pulse in self.pulses.values()))
 
     def play(self, tracked: Sequence[str]) -> None:
         """On the `tracked` channels the phase follows the lag, with the offset's effect during the pulse included."""
         timer, molecule, profile = self.timer, self.timer.molecule, self.timer.spectrometer
-        half, phases = np.pi * molecule.offsets * self.seconds, {}
-        for isotope, (ticks, phase) in self.pulses.items():
-            spin, seconds = molecule.channel(isotope)[0], profile.seconds(ticks)
-            offset, amplitude = molecule.offsets[spin], profile.rf(isotope).hard_hz
-            if (turn := np.pi * seconds * math.hypot(amplitude, offset)) < 1.4 and isotope in tracked:
-                half[spin] += (
-                    math.atan(offset / math.hypot(amplitude, offset) * math.tan(turn)) - np.pi * offset * seconds
-                )
-            phases[isotope] = round_phase(phase - math.degrees(timer.lag[spin] + half[spin]) * (isotope in tracked))
+        half, waves = np.pi * molecule.offsets * self.seconds, {}
+        for isotope, pulse in self.pulses.items():
+            spin, seconds = molecule.channel(isotope)[0], profile.seconds(pulse.ticks)
+            offset, phase = molecule.offsets[spin], pulse.phase_deg
+            if isotope in tracked:
+                effective = math.hypot(pulse.amplitude_hz, offset)
+                if (turn := np.pi * seconds * effective) < 1.4:
+                    half[spin] += math.atan(offset / effective * math.tan(turn)) - np.pi * offset * seconds
+                phase -= math.degrees(timer.lag[spin] + half[spin])
+            waves[isotope] = Wave(isotope, (pulse.amplitude_hz,), (round_phase(phase),))
         timer.lag += 2 * half
-        lengths = sorted({ticks for ticks, _ in self.pulses.values()}, reverse=True)
+        lengths = sorted({pulse.ticks for pulse in self.pulses.values()}, reverse=True)
         rings = [(outer, (outer - inner) / 2) for outer, inner in zip(lengths, lengths[1:])]
-        for least, length in [*rings, *((length, length) for length in lengths[-1:]), *reversed(rings)]:
-            on = [isotope for isotope, (ticks, _) in self.pulses.items() if ticks >= least]
-            waves = tuple(Wave(isotope, (profile.rf(isotope).hard_hz,), (phases[isotope],)) for isotope in on)
-            timer.events.append(Rf(profile.seconds(length), waves, timer.relax, where=timer.where))
+        for least, length in [*rings, (lengths[-1], lengths[-1]), *reversed(rings)]:
+            on = tuple(waves[isotope] for isotope, pulse in self.pulses.items() if pulse.ticks >= least)
+            timer.events.append(Rf(profile.seconds(length), on, timer.relax, where=timer.where))
