@@ -126,7 +126,7 @@ class _Evolution:
 
     def final_state(self, owed: Array) -> Array:
         """Leave the toggling frame, and apply the z rotations owed."""
-        state = self.probe.turned(self.turns + self.signs * owed, self.state)
+        state = self.probe.turned(np.array(self.turns) + np.array(self.signs) * owed, self.state)
         for spin, sign in enumerate(self.signs):
             if sign < 0 and spin not in self.probe.qubit:
                 return np.zeros_like(state)  # an idle spin is left flipped, so nothing remains in its sampled states
