@@ -49,6 +49,10 @@ class NmrqcError(Exception):
         return "\n".join(parts)
 
 
+class AccuracyWarning(UserWarning):
+    """An approximation whose estimated error is past its stated bound."""
+
+
 @contextmanager
 def located(where: Location | None) -> Iterator[None]:
     """Give this location to any error raised inside that has none yet."""

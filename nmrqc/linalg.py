@@ -55,6 +55,16 @@ def nearest_isometry(matrix: Array) -> Array:
     return left @ right
 
 
+def exponentials(generators: Array) -> Array:
+    """Exponentiate a stack of small matrices at once, where scipy would take them one at a time."""
+    halvings = max(math.frexp(4 * np.abs(generators).sum(axis=-1).max())[1], 0)
+    generators, identity = generators / 2**halvings, np.eye(generators.shape[-1])
+    total = identity
+    for order in range(11, 0, -1):
+        total = identity + generators @ total / order
+    return np.linalg.matrix_power(total, 2**halvings)
+
+
 def z_signs(n: int) -> Array:
     """Return the value of each qubit's Z in each basis state, in shape (n, 2^n)."""
     return 1.0 - 2 * ((np.arange(2**n) >> np.arange(n - 1, -1, -1)[:, None]) & 1)

@@ -5,6 +5,7 @@ The keyword options are those of `compile` and `simulate`.
 """
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from nmrqc import api
 from nmrqc.analysis.fid import Fid
 from nmrqc.compiler.pipeline import Options
-from nmrqc.errors import Location, choose, located
+from nmrqc.errors import AccuracyWarning, Location, choose, located
 from nmrqc.experiments import circuits
 from nmrqc.experiments.process_tomography import ProcessProtocol, ProcessTomography
 from nmrqc.experiments.protocol import Protocol, Result
@@ -45,8 +46,10 @@ def perform(protocol: Protocol[Result], data: Data, options: Mapping[str, Any]) 
     if data is not None:
         return protocol.analyse(data)
     simulation = api.simulate(protocol.program, **options)
+    for message in simulation.inaccuracies:
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
     protocol.program = replace(protocol.program, about=simulation.about)
-    return protocol.analyse(simulation.fids)
+    return protocol.analyse(simulation.plain_fids())
 
 
 def _on_spins(source: api.Sequential, options: dict[str, Any]) -> Program:

@@ -7,7 +7,7 @@ import pytest
 from oracle import compiled, integrals, refusal, simulated
 
 import nmrqc
-from nmrqc.simulator import ensemble
+from nmrqc.simulator import full, t2star
 
 
 @pytest.mark.parametrize("engine", ["auto", "qutip"])
@@ -58,11 +58,11 @@ def test_t2_star_is_the_average_over_a_lorentzian_of_offsets(coupling):
     assert np.allclose(found, weights @ signals, atol=1e-6)
 
 
-def test_too_many_branches_are_thinned_with_a_warning():
+def test_too_many_pathways_give_way_to_drawn_members():
     steps = "".join(f"pulse(80 deg, {k}) a; delay({1 + k**0.5} ms); " for k in range(2, 6)) * 6
     text = f"molecule m {{ spin a 1H T2* 0.1 s }}; {steps} acquire(4)"
     result = simulated(text)
-    assert "approximate" in result.warnings[0]
+    assert not result.warnings and 0 < result.error < 1e-3
     program, quantiles = nmrqc.parse(text), np.tan(np.pi * ((np.arange(2000) + 0.5) / 2000 - 0.5))
     schedule = nmrqc.compile(program)
     shifted = (replace(program.molecule, spins=(nmrqc.Spin("a", "1H", 10 * q / (2 * np.pi)),)) for q in quantiles)
@@ -94,10 +94,99 @@ def test_an_echo_block_dephases_as_its_delays_do_one_by_one():
 
 
 @pytest.mark.parametrize("rf", ["", "; rf 1H gaussian(0.999)"])
-def test_the_grids_error_is_within_its_estimate(monkeypatch, rf):
+def test_drawn_members_agree_with_pathways_within_their_estimate(monkeypatch, rf):
     text = UNLIKE % rf + "; " + "".join(f"pulse(70 deg, {k}) H, C, F; delay({k**0.5} ms); " for k in (2, 3)) + "h C"
-    exact, setup = simulated(text + "; acquire(8) 13C"), ensemble.Spread.__init__
-    monkeypatch.setattr(ensemble.Spread, "__init__", lambda self, *a: setup(self, *a) or setattr(self, "most", 40))
-    coarse = simulated(text + "; acquire(8) 13C")
-    assert not exact.warnings
-    assert 0 < abs(coarse.fid.signal - exact.fid.signal).max() < float(coarse.warnings[0].split()[-1])
+    exact = simulated(text + "; acquire(8) 13C")
+    monkeypatch.setattr(t2star, "pathway_error", lambda *_: 1.0)
+    drawn = simulated(text + "; acquire(8) 13C")
+    assert exact.error < 1e-6
+    assert 0 < abs(drawn.fid.signal - exact.fid.signal).max() < drawn.error < 1e-3
+
+
+@pytest.mark.parametrize("engine", ["auto", "qutip"])
+@pytest.mark.parametrize(
+    ("body", "wanted"),
+    [
+        ("shaped(180 deg, x, 20 ms) a; pulse(90 deg, x) a; acquire(4, 1 kHz)", -0.8528),
+        ("pulse(90 deg, y) a; shaped(3600 deg, x, 50 ms) a; acquire(4, 1 kHz, y)", 0.7997),
+    ],
+)
+def test_t2_star_acts_throughout_a_shape_or_a_spin_lock(body, wanted, engine):
+    result = simulated("molecule m { spin a 1H T2* 0.05 s }; " + body, engine=engine)
+    assert result.fid.signal[0] == pytest.approx(wanted, abs=1e-3) and not result.warnings
+
+
+PAIR = "molecule m { spin a 1H offset -2 Hz T2* 0.05 s; spin b 1H offset 2 Hz T2* 1 s; J a b 15 Hz }; "
+
+
+@pytest.mark.parametrize("engine", ["auto", "qutip"])
+def test_unequal_spreads_break_the_equivalence_of_a_strong_pair(engine):
+    fid = simulated(PAIR + "pulse(90 deg, x) 1H; acquire(32, 100 Hz)", engine=engine).fid
+    assert fid.signal[27] == pytest.approx(0.1423 + 0.0184j, abs=1e-3)
+
+
+def test_an_engine_for_each_member_agrees_with_the_batch(monkeypatch):
+    text = PAIR + "pulse(90 deg, x) 1H; delay(20 ms); pulse(180 deg, y) 1H; acquire(8, 100 Hz)"
+    batch = simulated(text, samples=64)
+    monkeypatch.setattr(full, "LARGEST_BATCHED", 0)
+    assert np.allclose(simulated(text, samples=64).fid.signal, batch.fid.signal, atol=1e-7)
+
+
+@pytest.mark.slow
+def test_too_few_samples_bring_a_warning_whose_advice_works():
+    text = PAIR + "pulse(90 deg, x) 1H; delay(80 ms); pulse(180 deg, y) 1H; acquire(16, 100 Hz)"
+    rough = simulated(text, samples=40)
+    advice = int(rough.warnings[0].split("--samples ")[1].split()[0])
+    fine = simulated(text, samples=advice)
+    assert fine.error < 1e-3 < rough.error and abs(rough.fid.signal - fine.fid.signal).max() < rough.error
+    with pytest.warns(UserWarning, match="--samples"):
+        nmrqc.state_tomography(nmrqc.parse(text), samples=40)
+
+
+@pytest.mark.parametrize("count", [64, 400])
+@pytest.mark.parametrize("shape", ["gaussian", "lorentzian"])
+def test_a_long_train_is_averaged_over_the_whole_distribution(shape, count):
+    from scipy.integrate import quad
+    from scipy.optimize import brentq
+
+    def mean_sine(angle, width):
+        def density(x):
+            return 1 / (1 + (x / width) ** 2) if shape == "lorentzian" else np.exp(-((x / width) ** 2) / 2)
+
+        return np.sin(angle) * quad(density, 0, 1, weight="cos", wvar=angle)[0] / quad(density, 0, 1)[0]
+
+    width = brentq(lambda w: mean_sine(np.pi / 2, w) - 0.99, 1e-3, 1)
+    text = (
+        f"molecule m {{ spin H 1H; rf 1H {shape}(0.99) }}; pulse(90 deg, x) H; repeat {count} {{ pulse(180 deg, x) H }}"
+    )
+    assert simulated(text).fid.signal[0] == pytest.approx(mean_sine((count + 0.5) * np.pi, width), abs=1e-6)
+
+
+def test_a_train_on_two_spread_channels_is_thinned_within_the_bound():
+    text = "molecule m { spin H 1H; spin C 13C; rf 1H lorentzian(0.998); %s }; pulse(90 deg, x) H"
+    body = "; repeat 60 { pulse(180 deg, x) H, C }; acquire(4) 1H"
+    alone, both = (simulated(text % rf + body) for rf in ("", "rf 13C lorentzian(0.998)"))
+    assert abs(alone.fid.signal - both.fid.signal).max() < both.error < 1e-3
+
+
+ECHO = "pulse(90 deg, x) H; delay(20 ms); pulse(180 deg, y) H"
+
+
+def test_a_partial_echos_line_is_its_first_point():
+    result = simulated("molecule m { spin H 1H T2 2 s T2* 20 ms }; " + ECHO)
+    (measured,) = nmrqc.fit_lines(result.fid, result.schedule.molecule)
+    assert integrals(result) == pytest.approx([np.exp(-1)]) and measured.integral == pytest.approx(np.exp(-1))
+
+
+@pytest.mark.parametrize("j", [7, 60, 210])
+def test_each_line_of_a_partial_echo_has_its_own_phase(j):
+    result = simulated(f"molecule m {{ spin H 1H T2* 0.1 s; spin C 13C; J H C {j} Hz }}; {ECHO}, C; acquire 1H")
+    wanted = np.exp(-0.2 + 0.02j * np.pi * j * np.array([-1, 1])) / 2
+    measured = [line.integral for line in nmrqc.fit_lines(result.fid, result.schedule.molecule)][::-1]
+    assert integrals(result) == pytest.approx(wanted) and sum(measured) == pytest.approx(wanted.sum())
+    assert measured == pytest.approx(wanted, abs=10 / j / 5)
+
+
+def test_the_lines_of_a_relaxing_strong_pair_add_up_to_the_first_point():
+    result = simulated(PAIR + "pulse(70 deg, x) a; delay(10 ms); acquire(512, 100 Hz)")
+    assert integrals(result).sum() == pytest.approx(result.fid.signal[0], abs=1e-6)

@@ -1,18 +1,18 @@
 """Where a molecule's lines lie, and their complex integrals fitted to an FID."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from nmrqc import limits
+from nmrqc.analysis.envelopes import FEWEST_KNOTS, MOST_COLUMNS, Envelopes
 from nmrqc.analysis.fid import Fid
-from nmrqc.linalg import Array, z_signs
+from nmrqc.linalg import Array
 from nmrqc.spins.hamiltonian import lowering, sectors, transitions
 from nmrqc.spins.lineshapes import own_factor, partner_factors
 from nmrqc.spins.molecule import Molecule
-
-MOST_LINES = 1024
+from nmrqc.spins.transitions import MOST_LINES, Transitions, find_transitions
 
 
 @dataclass(frozen=True)
@@ -28,73 +28,6 @@ class Line:
     hz: float
     ppm: float
     integral: complex = 0j
-
-
-@dataclass(frozen=True, eq=False)
-class Transitions:
-    """A channel's transitions. Each joins eigenstate `low` to `high`, and has integral -2i strength rho[low, high].
-
-    Eigenstates are numbered after their nearest basis states. Under weak coupling a spin that is not coupled to the
-    observed one does not split it, and is listed in |0> only.
-    """
-
-    spin: Array
-    low: Array
-    high: Array
-    hz: Array
-    strength: Array
-    rate: Array
-    vectors: Array | None = None
-
-
-def _weak(molecule: Molecule, isotope: str) -> Transitions:
-    n, parts = len(molecule), []
-    for spin in molecule.channel(isotope):
-        (partners,) = np.nonzero(molecule.zz[spin])
-        z = z_signs(len(partners))
-        low = (1 << (n - 1 - partners)) @ (z < 0)
-        hz = molecule.offsets[spin] - molecule.zz[spin, partners] @ z / 2
-        rate = molecule.spins[spin].r2 + molecule.spins[spin].spread + sum(molecule.spins[k].r1 for k in partners) / 2
-        parts.append(np.broadcast_arrays(spin, low, low | 1 << (n - 1 - spin), hz, 1.0, rate))
-    return Transitions(*map(np.concatenate, zip(*parts)))
-
-
-def _nearest_states(vectors: Array) -> Array:
-    """Give each eigenvector a basis state of its own, the clearest cases first."""
-    weights, found = vectors**2, np.zeros(len(vectors), int)
-    for column in np.argsort(-weights.max(axis=0)):
-        found[column] = np.argmax(weights[:, column])
-        weights[found[column]] = -1
-    return found
-
-
-def _full(molecule: Molecule, isotope: str) -> Transitions:
-    n, spins, blocks = len(molecule), molecule.channel(isotope), sectors(molecule, True)
-    vectors, labels, parts = np.zeros((2**n, 2**n)), {}, []
-    for sector in blocks.values():
-        labels[id(sector)] = sector.states[_nearest_states(sector.vectors)]
-        vectors[np.ix_(sector.states, labels[id(sector)])] = sector.vectors
-    r1, r2 = np.array([(spin.r1, spin.r2) for spin in molecule.spins]).T
-    z = z_signs(n) @ vectors**2
-    for low, high in transitions(molecule, blocks, isotope):
-        strength = low.vectors.T @ lowering(molecule, spins, high.states, low.states).T @ high.vectors
-        rows, columns = np.nonzero(np.abs(strength) > 1e-6)
-        a, b = labels[id(low)][rows], labels[id(high)][columns]
-        owner = np.array(spins)[np.argmax(z[np.ix_(spins, a)] - z[np.ix_(spins, b)], axis=0)]
-        hz = (high.energies[columns] - low.energies[rows]) / (2 * np.pi)
-        rate = r1.sum() / 2 + (r2 - r1 / 2) @ (1 - z[:, a] * z[:, b]) / 2
-        rate += np.array([spin.spread for spin in molecule.spins])[owner]
-        parts.append((owner, a, b, hz, strength[rows, columns], rate))
-    owner, a, b, hz, strength, rate = map(np.concatenate, zip(*parts))
-    return Transitions(owner, a, b, hz, strength, rate, vectors)
-
-
-@lru_cache(maxsize=8)
-def find_transitions(molecule: Molecule, isotope: str, full: bool) -> Transitions:
-    full = full and bool(molecule.like_pairs)
-    n = len(molecule)
-    limits.fits_in_memory(32 * 4**n if full else 100 * n * 2**n, f"listing the lines of {n} spins")
-    return _full(molecule, isotope) if full else _weak(molecule, isotope)
 
 
 def shapes(molecule: Molecule, found: Transitions, chosen: Array, times: Array) -> Array:
@@ -133,7 +66,7 @@ class LineFit:
     """
 
     def __init__(self, molecule: Molecule, isotope: str, full: bool, points: int, width: float) -> None:
-        self.molecule, self.isotope = molecule, isotope
+        self.molecule, self.isotope, self.dwell = molecule, isotope, 1 / width
         found = self.transitions = find_transitions(molecule, isotope, full)
         limits.at_most(len(found.hz), MOST_LINES, "lines to fit", "use fewer spins, or --coupling weak")
         limits.fits_in_memory(48 * len(found.hz) * points, "fitting the lines", "use fewer points")
@@ -144,18 +77,35 @@ class LineFit:
         # The record sees the transitions' integrals only through these directions, with these weights.
         self.directions, self.weights = vectors[:, kept], np.sqrt(values[kept])
 
+    @cached_property
+    def _envelopes(self) -> Envelopes | None:
+        spreads = np.array([self.molecule.spins[k].spread for k in self.transitions.spin])
+        if not spreads.any() or len(spreads) * FEWEST_KNOTS > MOST_COLUMNS or self.shapes.shape[1] <= len(spreads) + 1:
+            return None
+        return Envelopes(self.shapes, spreads, self.dwell)
+
+    def without_echoes(self, signal: Array) -> tuple[Array, float]:
+        """Return an FID with the same integrals whose lines decay plainly, and how unsure those integrals are."""
+        if not self._envelopes or not (found := self._envelopes.correct(signal)):
+            return signal, 0.0
+        change = found.integrals - self._plain_integrals(signal)
+        return signal + change @ self.shapes, found.doubt
+
     def project(self, signal: Array) -> Array:
         """Return an FID's coordinates in an orthonormal basis of the line shapes."""
         return self.directions.conj().T @ (self.shapes @ signal.conj()).conj() / self.weights
 
     def noise(self, signal: Array) -> float:
         """Estimate the standard deviation of each real and imaginary point, from what the lines do not explain."""
-        residue = signal - self.integrals(signal) @ self.shapes
+        residue = signal - self._plain_integrals(signal) @ self.shapes
         return float(np.linalg.norm(residue) / np.sqrt(2 * max(len(signal) - len(self.weights), 1)))
+
+    def _plain_integrals(self, signal: Array) -> Array:
+        return self.directions @ (self.project(signal) / self.weights)
 
     def integrals(self, signal: Array) -> Array:
         """Return the integral of each transition; those that cannot be told apart share theirs."""
-        return self.directions @ (self.project(signal) / self.weights)
+        return self._plain_integrals(self.without_echoes(signal)[0])
 
     def lines(self, signal: Array) -> list[Line]:
         integrals = self.integrals(signal)

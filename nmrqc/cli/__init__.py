@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import click
 
 from nmrqc.cli.lazy import LazyGroup
-from nmrqc.errors import NmrqcError
+from nmrqc.errors import AccuracyWarning, NmrqcError
 from nmrqc.files import writable
 from nmrqc.outputs import inputs
 from nmrqc.outputs.replacing import FolderWarning
@@ -27,16 +27,17 @@ COMMANDS = {
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """Print a warning about a folder as the commands print their own."""
+    """Print nmrqc's warnings as the commands print their own."""
     usual = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object) -> None:
-        if category is FolderWarning:
+        if category in (FolderWarning, AccuracyWarning):
             print(writable(f"warning: {message}"), file=sys.stderr)
         else:
             usual(message, category, filename, lineno)
 
     with warnings.catch_warnings(action="always", category=FolderWarning):
+        warnings.simplefilter("always", AccuracyWarning)
         warnings.showwarning = show  # type: ignore[assignment]
         yield
 

@@ -170,6 +170,7 @@ SIMULATING: dict[str, Decorator] = {
         "--noise", type=float, metavar="SIGMA", help="Receiver noise per point and scan; one spin gives 1."
     ),
     "seed": option("--seed", type=int, metavar="N", help="The seed of that noise."),
+    "samples": option("--samples", type=int, metavar="N", help="Molecules in a drawn average over RF spread and T2*."),
 }
 running = bundle("options", **COMPILING, **SIMULATING)
 vendor = choice("--to", "bruker|varian|spinq|gemini", "The kind of spectrometer to export for; gemini is spinq.")

@@ -16,7 +16,7 @@ from nmrqc.linalg import Array, X, Y, Z
 from nmrqc.program.gates import gate
 from nmrqc.program.program import Barrier, Case, Preparation, Program, Refocus, Run
 from nmrqc.progress import track
-from nmrqc.simulator.run import Runner
+from nmrqc.simulator.averaging import deviations
 from nmrqc.spins.molecule import Molecule
 
 CANDIDATES = ("phase-flip", "leung4", "five-qubit", "search3", "search4")
@@ -93,7 +93,7 @@ def _simulated(
     outside, inside = 2 ** spins[0], 2 ** (len(molecule) - 1 - spins[0])
     reduced = (
         np.einsum("aibajb->ij", state.reshape((outside, 2, inside) * 2))
-        for state in Runner(schedule, "auto", coupling).deviations(schedule.points)
+        for state in deviations(schedule, "auto", coupling)
     )
     x, y, up, down = np.array([[np.trace(p @ state).real for p in (X, Y, Z)] for state in reduced]).reshape(4, -1, 3)
     centre, shortest = (up + down) / 2, schedule.points[2 * len(times)].scans[0]

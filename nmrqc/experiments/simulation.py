@@ -9,15 +9,16 @@ import numpy as np
 from nmrqc import limits
 from nmrqc.analysis import tables
 from nmrqc.analysis.fid import Fid, Spectrum
-from nmrqc.analysis.lines import Line, fit_lines, folding
+from nmrqc.analysis.lines import Line, fit_for, fit_lines, folding
 from nmrqc.errors import NmrqcError, choose
 from nmrqc.files import PathLike, write
 from nmrqc.linalg import Array, as_qobj
 from nmrqc.parallel import Workers
 from nmrqc.schedule.events import Acquire
 from nmrqc.schedule.schedule import Point, Schedule
-from nmrqc.simulator import tasks, vectors
-from nmrqc.simulator.run import Runner, check_memory
+from nmrqc.simulator import averaging, vectors
+from nmrqc.simulator.run import check_memory
+from nmrqc.simulator.tasks import Job
 from nmrqc.spins.molecule import Molecule
 from nmrqc.version import __version__
 
@@ -27,13 +28,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """The FID of each point of a schedule. `coupling` is the one that was used: weak or full."""
+    """The FID of each point of a schedule. `coupling` is the one that was used: weak or full.
+
+    `error` estimates how far the approximations may have moved any point of an FID, where one spin gives 1.
+    `inaccuracies` are those of the `warnings` that say so.
+    """
 
     schedule: Schedule = field(repr=False)
     fids: tuple[Fid, ...] = field(repr=False)
     engine: str
     coupling: str
     warnings: tuple[str, ...] = ()
+    error: float = 0.0
+    inaccuracies: tuple[str, ...] = field(default=(), repr=False)
+    _integrals: tuple[Array, ...] = field(default=(), repr=False)
 
     @property
     def about(self) -> dict[str, Any]:
@@ -57,21 +65,39 @@ class Simulation:
         """Transform one point's FID, with the options of `Fid.spectrum`."""
         return self.fids[point].spectrum(**processing)
 
+    def _plain_fid(self, point: int) -> Fid:
+        fid = self.fids[point]
+        if not self._integrals or not len(self._integrals[point]):
+            return fid
+        shapes = fit_for(fid, self.schedule.molecule, self.coupling).shapes
+        level, seed = (self.schedule.about.get(key, 0) for key in ("noise", "seed"))
+        noise = _noise(level, seed, point % len(self.fids), self.schedule.points[point], len(fid.signal))
+        return replace(fid, signal=self._integrals[point] @ shapes + noise)
+
+    def plain_fids(self) -> tuple[Fid, ...]:
+        """Return FIDs with the same line integrals and noise, in which every line has the shape that a fit assumes.
+
+        They differ from `fids` where T2* is partly refocused, or relaxation mixes strongly coupled lines. No fit could
+        undo that exactly, but a simulation knows what each line started from.
+        """
+        return tuple(map(self._plain_fid, range(len(self.fids))))
+
     def lines(self, point: int = 0) -> list[Line]:
-        """Fit the lines of one point's FID."""
-        return fit_lines(self.fids[point], self.schedule.molecule, coupling=self.coupling)
+        """Return the lines of one point's FID. Their integrals add up to its first point."""
+        return fit_lines(self._plain_fid(point), self.schedule.molecule, coupling=self.coupling)
 
     def outcome(self) -> "Outcome":
         """Read a circuit's expectation values and populations from its spectra."""
         from nmrqc.experiments.circuits import read_outcome
 
-        return read_outcome(self.schedule.molecule, self.schedule.about.get("readout"), self.fids, self.coupling)
+        return read_outcome(
+            self.schedule.molecule, self.schedule.about.get("readout"), self.plain_fids(), self.coupling
+        )
 
     def deviation(self, point: int = 0) -> Any:
         """Return the weighted sum of the scans' traceless parts just before acquisition, as a qutip.Qobj."""
-        return as_qobj(
-            next(Runner(self.schedule, self.engine, self.coupling).deviations([self.schedule.points[point]]))
-        )
+        one = replace(self.schedule, points=(self.schedule.points[point],))
+        return as_qobj(averaging.deviations(one, self.engine, self.coupling, self.schedule.about.get("samples"))[0])
 
     def state(self, point: int = 0) -> Any:
         """Return the density matrix, I / 2^n plus the deviation, as a qutip.Qobj.
@@ -101,28 +127,28 @@ def as_fid(schedule: Schedule, point: Point, signal: Array) -> Fid:
     return Fid(signal, width, isotope, molecule.larmor_hz(isotope), carrier, point.values, acquire.decouple)
 
 
-def _warnings(schedule: Schedule, fids: Sequence[Fid], full: bool, error: float) -> tuple[str, ...]:
+def _warnings(schedule: Schedule, fids: Sequence[Fid], full: bool) -> tuple[str, ...]:
     channels = dict.fromkeys((fid.isotope, fid.width_hz, fid.decoupled) for fid in fids)
     found = [folding(schedule.molecule.decoupled(gone), isotope, full, width) for isotope, width, gone in channels]
     if max(np.abs(fid.signal).max() for fid in fids) < 2e-3:
         found.append(
             f"there is almost no {fids[0].isotope} signal; populations show only after a pulse such as pulse(90 deg, x)"
         )
-    if error > 1e-5:
-        found.append(
-            f"the average over the sample's inhomogeneity is approximate, with errors of up to about {error:.1g}"
-        )
     return tuple(filter(None, found))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Conditions:
-    """How to simulate. `noise` is the standard deviation of each real and imaginary point, in one scan."""
+    """How to simulate. `noise` is the standard deviation of each real and imaginary point, in one scan.
+
+    `samples` fixes how many molecules stand for the sample, where an average over it has to be drawn at random.
+    """
 
     engine: str = "auto"
     coupling: str = "auto"
     noise: float = 0.0
     seed: int = 0
+    samples: int | None = None
 
     def check_size(self, molecule: Molecule, pure: bool) -> None:
         """Refuse at once what no schedule on this molecule could fit, before any time goes into compiling it."""
@@ -135,26 +161,39 @@ class Conditions:
         choose("engine", self.engine, ("auto", "qutip"))
         if not 0 <= self.noise < limits.MAGNITUDE or self.seed < 0:
             raise NmrqcError("the noise and the seed must be numbers, and not negative", "try --noise 0.01 --seed 1")
+        if self.samples is not None:
+            limits.whole(self.samples, "--samples", 32, 10**7)
 
 
-def _noise(conditions: Conditions, index: int, point: Point, size: int) -> Array | float:
-    if not conditions.noise:
+def _noise(level: float, seed: int, index: int, point: Point, size: int) -> Array | float:
+    if not level:
         return 0.0
-    level = conditions.noise * np.linalg.norm([scan.weight for scan in point.scans])
-    return level * np.random.default_rng([conditions.seed, index]).normal(size=(size, 2)) @ np.array([1, 1j])
+    level = level * np.linalg.norm([scan.weight for scan in point.scans])
+    return level * np.random.default_rng([seed, index]).normal(size=(size, 2)) @ np.array([1, 1j])
 
 
 def simulate_schedule(schedule: Schedule, conditions: Conditions, workers: Workers) -> Simulation:
     points = schedule.points
-    samples = sum(acquisition(point).settled(schedule.molecule)[1] for point in points)
-    limits.fits_in_memory(32 * samples, "holding the FIDs", "use fewer points, or a shorter sweep")
-    signals, error = tasks.signals(schedule, conditions.engine, conditions.coupling, workers)
+    lengths = [acquisition(point).settled(schedule.molecule)[1] for point in points]
+    limits.fits_in_memory(32 * sum(lengths), "holding the FIDs", "use fewer points, or a shorter sweep")
+    found = averaging.average(Job(schedule, conditions.engine, conditions.coupling), workers, conditions.samples)
     fids = tuple(
-        as_fid(schedule, p, signal + _noise(conditions, k, p, len(signal)))
-        for k, (p, signal) in enumerate(zip(points, signals))
+        as_fid(schedule, point, values[:length] + _noise(conditions.noise, conditions.seed, k, point, length))
+        for k, (point, values, length) in enumerate(zip(points, found.values, lengths))
     )
     full = schedule.molecule.full_coupling(conditions.coupling)
-    warnings = _warnings(schedule, fids, full, error)
-    noise = {"noise": conditions.noise, "seed": conditions.seed} if conditions.noise else {}
-    schedule = replace(schedule, about={**schedule.about, **noise})
-    return Simulation(schedule, fids, conditions.engine, "full" if full else "weak", warnings)
+    about = {key: value for key, value in schedule.about.items() if key not in ("noise", "seed", "samples")}
+    if conditions.noise:
+        about |= {"noise": conditions.noise, "seed": conditions.seed}
+    if conditions.samples:
+        about["samples"] = conditions.samples
+    return Simulation(
+        replace(schedule, about=about),
+        fids,
+        conditions.engine,
+        "full" if full else "weak",
+        (*found.warnings(), *_warnings(schedule, fids, full)),
+        found.error + found.stepping_error,
+        tuple(found.warnings()),
+        tuple(values[length:] for values, length in zip(found.values, lengths)),
+    )

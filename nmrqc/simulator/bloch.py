@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from nmrqc.linalg import PAULIS, Array, z_signs
+from nmrqc.linalg import PAULIS, Array, exponentials, z_signs
 from nmrqc.simulator.stepping import tolerance
 from nmrqc.spins.molecule import Molecule
 
@@ -42,15 +42,6 @@ def stretches(molecule: Molecule, steps: int, step_s: float, longest: float) -> 
     return cuts, [end for start, stop in pairwise(edges) for end in ((start + stop) // 2, stop)]
 
 
-def _exponential(generators: Array) -> Array:
-    """Exponentiate a stack of small matrices at once, where scipy would take them one at a time."""
-    halvings = max(math.frexp(4 * np.abs(generators).sum(axis=-1).max())[1], 0)
-    generators, total = generators / 2**halvings, np.eye(4)
-    for order in range(11, 0, -1):
-        total = np.eye(4) + generators @ total / order
-    return np.linalg.matrix_power(total, 2**halvings)
-
-
 def _damping(molecule: Molecule, equilibrium: Array) -> Array:
     r1, r2 = np.array([(spin.r1, spin.r2) for spin in molecule.spins]).T
     found = np.zeros((1, len(molecule), 4, 4))
@@ -60,16 +51,18 @@ def _damping(molecule: Molecule, equilibrium: Array) -> Array:
 
 def at_rest(molecule: Molecule, equilibrium: Array, seconds: float) -> Array:
     """Return the channels of relaxation alone."""
-    return _exponential(seconds * _damping(molecule, equilibrium))
+    return exponentials(seconds * _damping(molecule, equilibrium))
 
 
-def motions(molecule: Molecule, equilibrium: Array, fields_hz: Iterator[Array], seconds: float) -> Iterator[Array]:
+def motions(
+    molecule: Molecule, equilibrium: Array, offsets_hz: Array, fields_hz: Iterator[Array], seconds: float
+) -> Iterator[Array]:
     """For each step's complex fields, by member and spin, yield the maps of (1, x, y, z) without and with relaxation."""
     damping = np.multiply.outer([0.0, 1.0], _damping(molecule, equilibrium))
     for field in fields_hz:
         turning = np.zeros((*field.shape, 4, 4))
-        turning[..., 3, 2], turning[..., 1, 3], turning[..., 2, 1] = field.real, field.imag, -molecule.offsets
-        yield _exponential(seconds * (2 * np.pi * (turning - turning.swapaxes(-1, -2)) + damping))
+        turning[..., 3, 2], turning[..., 1, 3], turning[..., 2, 1] = field.real, field.imag, -offsets_hz
+        yield exponentials(seconds * (2 * np.pi * (turning - turning.swapaxes(-1, -2)) + damping))
 
 
 def channel(early: Array, late: Array) -> Array:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from nmrqc import limits
-from nmrqc.linalg import Array
+from nmrqc.linalg import Array, z_signs
 from nmrqc.progress import track
 from nmrqc.simulator.stepping import Rule, Stepping
 from nmrqc.spins.hamiltonian import Sector
@@ -34,9 +34,19 @@ def _groups(linked: Array) -> list[Array]:
 
 
 class Coherence:
-    """The elements between some pairs of sectors, as one vector: each pair's block in turn, by rows."""
+    """The elements between some pairs of sectors, as one vector: each pair's block in turn, by rows.
 
-    def __init__(self, stepping: Stepping, pairs: list[tuple[Sector, Sector]], diagonalised: set["Coherence"]) -> None:
+    `regained` lowers the decay rate, for each spin, of the elements in which that spin has order -1.
+    """
+
+    def __init__(
+        self,
+        stepping: Stepping,
+        pairs: list[tuple[Sector, Sector]],
+        diagonalised: set["Coherence"],
+        regained: Array | None = None,
+    ) -> None:
+        self._regained = np.zeros(len(stepping.molecule)) if regained is None else regained
         self.stepping, self.molecule, self.pairs, self._diagonalised = stepping, stepping.molecule, pairs, diagonalised
         self.rows = np.concatenate([np.repeat(a.states, len(b.states)) for a, b in pairs])
         self.columns = np.concatenate([np.tile(b.states, len(a.states)) for a, b in pairs])
@@ -79,11 +89,22 @@ class Coherence:
             bit = 1 << (n - 1 - k)
             passive = (self.rows ^ self.columns) & bit == 0
             diagonal -= np.where(passive, spin.r1 / 2, spin.r2)
+            diagonal[self.rows & ~self.columns & bit != 0] += self._regained[k]
             if spin.r1:
                 flipped = order[np.searchsorted(codes, codes[passive] ^ (bit << n | bit), sorter=order)]
                 entries.append((np.full(len(flipped), spin.r1 / 2), everything[passive], flipped))
         values, rows, columns = map(np.concatenate, zip((diagonal, everything, everything), *entries))
         return csr_array((values, (rows, columns)), shape=(self.size,) * 2)
+
+    def generator(self) -> Array:
+        """Return the whole generator, of H and relaxation, as a dense matrix."""
+        coherent = self.from_eigenbasis(self.to_eigenbasis(np.eye(self.size)) * 1j * self.frequencies)
+        return coherent + self.relaxation.toarray()
+
+    def turning(self, shifts_hz: Array) -> Array:
+        """Return what each row of shifts adds to the generator's diagonal."""
+        z = z_signs(len(self.molecule))
+        return 1j * np.pi * shifts_hz @ (z[:, self.rows] - z[:, self.columns])
 
     def _find_modes(self) -> tuple[Array, Array, Array] | None:
         """Write the generator in the eigenbasis of H as right . diag(rates) . left, or raise the price of doing so."""

@@ -9,6 +9,7 @@ import numpy as np
 from nmrqc.linalg import Array, dagger, rotation, z_signs
 from nmrqc.schedule.events import Delay, Pulse, Rf
 from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.transitions import Transitions
 
 
 @dataclass(frozen=True)
@@ -37,17 +38,31 @@ class Model:
 class State:
     """A batch of deviation density matrices, in an engine's own layout, batch first.
 
-    `trace` is how much of the identity goes with each, which is what T1 turns into polarisation. `rf_scale` is the
-    factor on each spin's RF amplitude, and `dephasing` what the static spread has done to each isotope, per member.
+    `trace` is how much of the identity goes with each, which is what T1 turns into polarisation. The rest also have
+    one row for each: `rf_scale` is the factor on each spin's RF amplitude, `dephasing` is what the static spread has
+    done to each isotope along a pathway, and `shifts_hz` adds to each spin's offset.
     """
 
     data: Array
     trace: Array
     rf_scale: Array | None = None
     dephasing: Array | None = None
+    shifts_hz: Array | None = None
 
     def holding(self, data: Array) -> "State":
         return replace(self, data=data)
+
+    def scaled(self, factors: Array) -> "State":
+        """Multiply each member by a number."""
+        data = self.data * factors.reshape(-1, *(1,) * (self.data.ndim - 1))
+        return replace(self, data=data, trace=self.trace * factors)
+
+    def rows(self, chosen: Array) -> "State":
+        parts = (self.rf_scale, self.dephasing, self.shifts_hz)
+        return State(self.data[chosen], self.trace[chosen], *(None if part is None else part[chosen] for part in parts))
+
+    def total(self) -> Array:
+        return self.data[0] if len(self.data) == 1 else self.data.sum(axis=0)
 
 
 def rotations(pulse: Pulse, spin: int, state: State) -> Array:
@@ -78,6 +93,25 @@ class Engine(ABC):
 
     def matrices(self, data: Array) -> Array:
         return data
+
+    def coherences(self, data: Array, spin: int) -> Array:
+        """Return one state's elements |0><1| of a spin, for each basis state of the other spins."""
+        bit = 1 << (self.n - 1 - spin)
+        rows = np.flatnonzero(np.arange(2**self.n) & bit == 0)
+        return data[rows, rows | bit]
+
+    def integrals(self, data: Array, lines: Transitions) -> Array:
+        """Return each transition's share of one state's signal at t = 0."""
+        if lines.vectors is not None:
+            return -2j * lines.strength * (lines.vectors.T @ data @ lines.vectors)[lines.low, lines.high]
+        found = np.zeros(len(lines.low), complex)
+        for spin in np.unique(lines.spin).tolist():
+            (mine,) = np.nonzero(lines.spin == spin)
+            rows = np.flatnonzero(np.arange(2**self.n) & 1 << (self.n - 1 - spin) == 0)
+            by_partners = np.zeros(2**self.n, complex)
+            np.add.at(by_partners, rows & np.bitwise_or.reduce(lines.low[mine]), self.coherences(data, spin))
+            found[mine] = -2j * by_partners[lines.low[mine]]
+        return found
 
     def alike(self, a: Array, b: Array) -> tuple[Array, Array]:
         """Lay two batches out in the same way."""
@@ -128,3 +162,11 @@ class Engine(ABC):
     @abstractmethod
     def signal(self, data: Array, spins: tuple[int, ...], points: int, dwell: float) -> Array:
         """Return -sum <Y + iX> over some spins of one isotope, for one state, as it evolves freely."""
+
+    def shifted_signal(self, state: State, spins: tuple[int, ...], points: int, dwell: float) -> Array:
+        """Return the total signal of a batch whose members each have their own `shifts_hz`."""
+        raise NotImplementedError("under weak coupling a shift only turns the phase of a signal")
+
+    def dephasing_signal(self, data: Array, spins: tuple[int, ...], points: int, dwell: float) -> Array:
+        """Return one state's signal while each element also decays at the sum over spins of spread times order."""
+        raise NotImplementedError("under weak coupling this only multiplies each spin's signal by an exponential")

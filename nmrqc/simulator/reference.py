@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array
+from nmrqc.linalg import Array, exponentials
 from nmrqc.schedule.events import Delay, Rf
+from nmrqc.simulator import batched
 from nmrqc.simulator.engine import Engine, Model, State
 from nmrqc.spins.molecule import Molecule
 
@@ -73,16 +74,28 @@ class QutipEngine(Engine):
             [qutip.liouvillian(np.pi * on(p, k, n)).to("csr") for p in (qutip.sigmax(), qutip.sigmay())]
             for k in range(n)
         ]
+        self.offsets = [qutip.liouvillian(-np.pi * on(qutip.sigmaz(), k, n)).to("csr") for k in range(n)]
 
     def _matrix(self, data: Array) -> Any:
         return qutip.Qobj(data, dims=self.identity.dims, isherm=False)
 
-    def _solve(self, generator: Any, data: Array, trace: float, seconds: float) -> Array:
-        mixed = trace * np.eye(2**self.n) / 2**self.n
-        if self.n <= _DENSE_SPINS:
-            column = (generator * seconds).to("dense").expm() @ qutip.operator_to_vector(self._matrix(data + mixed))
-            return qutip.vector_to_operator(column).full() - mixed
-        return self._integrate(generator, data + mixed, [0, seconds]).states[-1].full() - mixed
+    def _solve(self, state: State, relax: bool, terms: list[tuple[Array, Any]], seconds: float) -> State:
+        """Evolve under the fixed Liouvillian plus some terms, each with a coefficient for every member."""
+        size, fixed = 2**self.n, self.relaxing if relax else self.coherent
+        if relax and state.shifts_hz is not None:
+            terms = [*terms, *zip(state.shifts_hz.T, self.offsets)]
+        mixed = state.trace[:, None, None] * np.eye(size) / size
+        data = state.data + mixed
+        for rows in batched.chunks(len(data), size**2):
+            if self.n <= _DENSE_SPINS:
+                generators = fixed.full() + sum(np.multiply.outer(c[rows], term.full()) for c, term in terms)
+                columns = data[rows].swapaxes(1, 2).reshape(-1, size**2, 1)
+                data[rows] = (exponentials(generators * seconds) @ columns).reshape(-1, size, size).swapaxes(1, 2)
+                continue
+            for row in range(len(data))[rows]:
+                generator = sum((float(c[row]) * term for c, term in terms), fixed)
+                data[row] = self._integrate(generator, data[row], [0, seconds]).states[-1].full()
+        return state.holding(data - mixed)
 
     def _integrate(self, generator: Any, data: Array, times: Any, **extra: Any) -> Any:
         try:
@@ -91,31 +104,38 @@ class QutipEngine(Engine):
             raise NmrqcError(f"qutip could not integrate the sequence: {error}", "try --engine auto") from None
 
     def delay(self, state: State, event: Delay) -> State:
-        generator = self.relaxing if event.relax else self.coherent
-        members = zip(state.data, state.trace)
-        return state.holding(np.array([self._solve(generator, *member, event.duration_s) for member in members]))
+        return self._solve(state, event.relax, [], event.duration_s)
 
     def rf(self, state: State, event: Rf) -> State:
-        data = state.data.copy()
-        for member, step in np.ndindex(len(data), event.steps):
-            generator = self.relaxing if event.relax else self.coherent
+        scales = np.ones((len(state.data), self.n)) if state.rf_scale is None else state.rf_scale
+        for step in range(event.steps):
+            terms = []
             for wave in event.channels:
-                phase = math.radians(wave.phase_deg[step])
-                for k in self.molecule.channel(wave.isotope):
-                    scale = wave.amplitude_hz[step] * (1 if state.rf_scale is None else state.rf_scale[member, k])
-                    x, y = self.drives[k]
-                    generator = generator + scale * (math.cos(phase) * x + math.sin(phase) * y)
-            data[member] = self._solve(generator, data[member], state.trace[member], event.step_s)
-        return state.holding(data)
+                phase, spins = math.radians(wave.phase_deg[step]), self.molecule.channel(wave.isotope)
+                drive = sum(math.cos(phase) * self.drives[k][0] + math.sin(phase) * self.drives[k][1] for k in spins)
+                terms.append((wave.amplitude_hz[step] * scales[:, spins[0]], drive))
+            state = self._solve(state, event.relax, terms, event.step_s)
+        return state
 
     def signal(self, data: Array, spins: tuple[int, ...], points: int, dwell: float) -> Array:
+        return self._signal(data[None], np.zeros((1, self.n)), spins, points, dwell)
+
+    def shifted_signal(self, state: State, spins: tuple[int, ...], points: int, dwell: float) -> Array:
+        assert state.shifts_hz is not None
+        return self._signal(state.data, state.shifts_hz, spins, points, dwell)
+
+    def dephasing_signal(self, data: Array, spins: tuple[int, ...], points: int, dwell: float) -> Array:
+        spreads = np.array([spin.spread * (k in spins) for k, spin in enumerate(self.molecule.spins)])
+        return self._signal(data[None], 1j * spreads[None] / (2 * np.pi), spins, points, dwell)
+
+    def _signal(self, data: Array, shifts_hz: Array, spins: tuple[int, ...], points: int, dwell: float) -> Array:
         receiver: Any = -sum(on(qutip.sigmay() + 1j * qutip.sigmax(), k, self.n) for k in spins)
-        if self.n > _DENSE_SPINS:
-            times = dwell * np.arange(max(points, 2))
-            return np.array(self._integrate(self.relaxing, data, times, e_ops=[receiver]).expect[0], complex)[:points]
-        step = (self.relaxing * dwell).to("dense").expm().full()
-        row, column = receiver.full().ravel(), data.T.ravel()
-        found = np.empty(points, complex)
-        for k in range(points):
-            found[k], column = row @ column, step @ column
-        return found
+        if self.n <= _DENSE_SPINS:
+            turning = shifts_hz @ np.array([term.full().diagonal() for term in self.offsets])
+            columns = data.swapaxes(1, 2).reshape(len(data), -1)
+            return batched.signal(self.relaxing.full(), turning, columns, receiver.full().ravel(), points, dwell)
+        times, total = dwell * np.arange(max(points, 2)), np.zeros(points, complex)
+        for matrix, shifts in zip(data, shifts_hz.tolist()):
+            generator = sum((shift * term for shift, term in zip(shifts, self.offsets) if shift), self.relaxing)
+            total += np.array(self._integrate(generator, matrix, times, e_ops=[receiver]).expect[0], complex)[:points]
+        return total

@@ -24,15 +24,21 @@ Stage = tuple[Blocks, Array | None]
 
 @dataclass(frozen=True)
 class _Shape:
-    """An event at phase zero: the complex field of each step and channel in Hz, and rows of factors on the channels."""
+    """An event at phase zero: the complex field of each step and channel in Hz.
+
+    For each member of the sample there is a row of factors on the channels, and perhaps one of the spins' shifts.
+    """
 
     isotopes: tuple[str, ...]
     step_s: float
     fields: Array
     scales: Array
+    shifts_hz: Array | None = None
 
     def key(self, purpose: str) -> tuple[object, ...]:
-        return purpose, self.step_s, self.isotopes, (np.round(self.fields, 6) + 0.0).tobytes(), self.scales.tobytes()
+        fields = (np.round(self.fields, 6) + 0.0).tobytes()
+        shifts = None if self.shifts_hz is None else self.shifts_hz.tobytes()
+        return purpose, self.step_s, self.isotopes, fields, self.scales.tobytes(), shifts
 
 
 def _steps(driven: Driven, shape: _Shape, seconds: float) -> Iterator[Array]:
@@ -40,10 +46,10 @@ def _steps(driven: Driven, shape: _Shape, seconds: float) -> Iterator[Array]:
     amplitudes, scales = np.abs(shape.fields), shape.scales
     peaks = amplitudes.max(axis=0) * scales.max(axis=0)
     smooth = len(amplitudes) * len(scales) > 4 * 9 ** len(peaks) and np.max(peaks * driven.counts) * seconds < 1
-    series = Series(driven, peaks, seconds) if smooth else None
+    series = Series(driven, peaks, seconds) if smooth and shape.shifts_hz is None else None
     for amplitude, phase in zip(amplitudes, np.angle(shape.fields)):
         turn = driven.turn(phase)
-        step = series(amplitude * scales) if series else driven.steps(amplitude * scales, seconds)
+        step = series(amplitude * scales) if series else driven.steps(amplitude * scales, seconds, shape.shifts_hz)
         yield step * np.outer(turn, turn.conj())
 
 
@@ -88,13 +94,13 @@ class RfPlayer:
         labels = np.multiply(weights, idle) @ z_signs(n)
         return [Driven(molecule, self.full, isotopes, np.flatnonzero(labels == label)) for label in np.unique(labels)]
 
-    def _parts(self, event: Rf, scales: Array) -> tuple[_Shape, Array]:
+    def _parts(self, event: Rf, scales: Array, shifts_hz: Array | None = None) -> tuple[_Shape, Array]:
         """Return the shape, and the diagonal of the turn to its first phases."""
         isotopes = tuple(wave.isotope for wave in event.channels)
         phases = np.radians([wave.phase_deg for wave in event.channels]).T
         fields = np.array([wave.amplitude_hz for wave in event.channels]).T * np.exp(1j * (phases - phases[0]))
         levels = self._wiring(isotopes) @ z_signs(len(self.molecule)) / 2
-        return _Shape(isotopes, event.step_s, fields, scales), np.exp(-1j * phases[0] @ levels)
+        return _Shape(isotopes, event.step_s, fields, scales, shifts_hz), np.exp(-1j * phases[0] @ levels)
 
     def _wiring(self, isotopes: Sequence[str]) -> Array:
         return np.array([[float(spin.isotope == name) for spin in self.molecule.spins] for name in isotopes])
@@ -136,7 +142,8 @@ class RfPlayer:
         cuts, halves = bloch.stretches(molecule, steps, shape.step_s, longest)
         wiring, piece, ends = self._wiring(shape.isotopes), shape.step_s / cuts, [*halves[::2], halves[-1]]
         fields = (field * shape.scales @ wiring for field in shape.fields)
-        moved = _products(bloch.motions(molecule, equilibrium, fields, piece), cuts, halves)
+        offsets = molecule.offsets if shape.shifts_hz is None else molecule.offsets + shape.shifts_hz
+        moved = _products(bloch.motions(molecule, equilibrium, offsets, fields, piece), cuts, halves)
         return [_products(_steps(d, shape, piece), cuts, ends) for d in blocks], map(bloch.channel, moved, moved)
 
     def _stages(self, shape: _Shape, relax: bool) -> Iterator[Stage]:
@@ -178,9 +185,11 @@ class RfPlayer:
     def play(self, state: State, event: Rf) -> State:
         """Play an event on a batch of matrices."""
         columns = [self.molecule.channel(wave.isotope)[0] for wave in event.channels]
-        scales = np.ones((1, len(columns))) if state.rf_scale is None else state.rf_scale[:, columns]
+        shifts = state.shifts_hz if event.relax else None
+        rows = 1 if shifts is None else len(shifts)
+        scales = np.ones((rows, len(columns))) if state.rf_scale is None else state.rf_scale[:, columns]
         relax = bool(event.relax and self.equilibrium is not None and self.molecule.relaxes and event.duration_s)
-        shape, turn = self._parts(event, scales)
+        shape, turn = self._parts(event, scales, shifts)
         frame = np.outer(turn, turn.conj())
         data = state.data * frame.conj()
         if not relax or len(turn) > 8 or len(scales) > 1:

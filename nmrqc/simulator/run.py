@@ -11,10 +11,12 @@ from nmrqc import limits
 from nmrqc.linalg import Array
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf
 from nmrqc.schedule.schedule import Point, Scan, Schedule
-from nmrqc.simulator import ensemble
 from nmrqc.simulator.engine import Engine, Model, State
+from nmrqc.simulator.members import Members
+from nmrqc.simulator.t2star import NoSpread, Pathways, Shifts
 from nmrqc.simulator.weak import WeakEngine
 from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.transitions import distorted_lines
 
 
 def common_start(sequences: Sequence[Sequence[Event]]) -> int:
@@ -83,34 +85,25 @@ def _sums(point: Point) -> list[_Sum]:
 
 
 class Runner:
-    """Gives the states and FIDs of one schedule's points."""
+    """Gives the states and FIDs of one schedule's points, summed over some members of the sample."""
 
-    def __init__(
-        self, schedule: Schedule, engine: str = "auto", coupling: str = "auto", members: ensemble.Members | None = None
-    ) -> None:
-        self.molecule, members = schedule.molecule, members or ensemble.rf_members(schedule)
-        self.rf_scale, self.weights = members.scales, members.weights
+    def __init__(self, schedule: Schedule, engine: str, coupling: str, members: Members) -> None:
+        self.molecule, self.members = schedule.molecule, members
         self.model = Model(self.molecule, self.molecule.full_coupling(coupling), schedule.start == "pure")
         self.kind = engine if engine == "qutip" else "full" if self.model.full and self.molecule.like_pairs else "weak"
         check_memory(
-            self.molecule, engine, len(self.weights), _coherent_spins(schedule) if self.kind == "weak" else None
+            self.molecule, engine, len(members.weights), _coherent_spins(schedule) if self.kind == "weak" else None
         )
         self.engine = _engine(self.model, self.kind)
-        spreads = any(spin.spread for spin in self.molecule.spins)
-        self.spread = ensemble.Spread(self.engine, len(self.weights)) if spreads else None
+        self.spread = NoSpread(self.engine, members)
+        if members.fields is not None:
+            self.spread = Shifts(self.engine, members)
+        elif any(spin.spread for spin in self.molecule.spins):
+            self.spread = Pathways(self.engine, members)
         self._saved: list[tuple[Heads, tuple[Event, ...], State]] = []
 
-    @property
-    def error(self) -> float:
-        """An estimate of the error in the average over static offsets, so far."""
-        return self.spread.error if self.spread else 0.0
-
     def _start(self, weight: float) -> State:
-        members = len(self.weights)
-        if self.spread:
-            self.spread.blur = 0.0
-        dephasing = np.zeros((members, len(self.molecule.isotopes))) if self.spread else None
-        return ensemble.scaled(State(self.engine.start(), np.ones(1), self.rf_scale, dephasing), weight * self.weights)
+        return self.spread.start().scaled(weight * self.members.weights)
 
     def _play(self, state: State, events: Sequence[Event]) -> State:
         for crushers, group in groupby(events, lambda event: isinstance(event, Gradient)):
@@ -121,14 +114,8 @@ class Runner:
                     state.data * (np.abs(self.engine.orders(state.data, larmor)) < 1e-9 * larmor.max())
                 )
             else:
-                state = self.spread.play(state, played) if self.spread else self.engine.evolve(state, played)
+                state = self.spread.play(state, played)
         return state
-
-    def _add(self, a: State, b: State) -> State:
-        first, second = self.engine.alike(a.data, b.data)
-        if self.spread:
-            return ensemble.merge(ensemble.join([a.holding(first), b.holding(second)]))
-        return replace(a, data=first + second, trace=a.trace + b.trace)
 
     def _state(self, item: _Sum, later: Sequence[_Sum]) -> State:
         """Play one sum, resuming from a saved state, and saving one if a later sum begins in the same way."""
@@ -136,7 +123,10 @@ class Runner:
         if usable:
             _, played, state = max(usable, key=lambda saved: len(saved[1]))
         else:
-            played, state = (), reduce(self._add, (self._play(self._start(w), events) for events, w in item.heads))
+            played, state = (
+                (),
+                reduce(self.spread.add, (self._play(self._start(w), events) for events, w in item.heads)),
+            )
         self._saved = [s for s in self._saved if any(s[0] == o.heads and s[1] == o.tail[: len(s[1])] for o in later)]
         shared = max((common_start([item.tail, o.tail]) for o in later if o.heads == item.heads), default=-1)
         if shared > len(played) or shared == 0 and not usable and len(item.heads) > 1:
@@ -153,11 +143,11 @@ class Runner:
             yield ((self._state(item, items[k + 1 :] + following), item.acquire) for k, item in enumerate(items))
 
     def deviations(self, points: Sequence[Point]) -> Iterator[Array]:
-        """Yield each point's weighted sum of deviation density matrices, just before acquisition."""
+        """Yield each point's weighted sum of deviation density matrices, in the model's unit."""
         check_memory(self.molecule, "auto", coherent=len(self.molecule))
         for states in self._states(points):
-            averaged = (self.spread.average(state) if self.spread else state for state, _ in states)
-            yield self.model.unit * reduce(np.add, (self.engine.matrices(_total(state)[None])[0] for state in averaged))
+            totals = (self.spread.average(state) for state, _ in states)
+            yield reduce(np.add, (self.engine.matrices(total[None])[0] for total in totals))
 
     def _receive(self, state: State, acquire: Acquire) -> Array:
         isotope, points, width = acquire.settled(self.molecule)
@@ -167,15 +157,12 @@ class Runner:
             else self.engine
         )
         gain = self.model.gain(isotope) * np.exp(1j * np.radians(acquire.phase_deg))
-        if self.spread:
-            return gain * self.spread.signal(state, engine, isotope, points, 1 / width)
-        return gain * engine.signal(_total(state), self.molecule.channel(isotope), points, 1 / width)
+        signal = self.spread.signal(state, engine, isotope, points, 1 / width)
+        if lines := distorted_lines(engine.molecule, isotope, self.model.full):
+            signal = np.append(signal, engine.integrals(self.spread.average(state), lines))
+        return gain * signal
 
     def signals(self, points: Sequence[Point]) -> Iterator[Array]:
-        """Yield the FID of each point."""
+        """Yield the FID of each point. The true integrals of any `distorted_lines` follow its last point."""
         for states in self._states(points):
-            yield reduce(np.add, (self._receive(*pair) for pair in states))
-
-
-def _total(state: State) -> Array:
-    return state.data[0] if len(state.data) == 1 else state.data.sum(axis=0)
+            yield reduce(np.add, (self._receive(state, acquire) for state, acquire in states))

@@ -7,17 +7,19 @@ fast lines are faint, and do not add up unless the parts keep time with them.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
 from nmrqc.linalg import Array, z_signs
+from nmrqc.schedule.events import Delay, Event, Rf
 from nmrqc.spins.hamiltonian import Sector, lowering, transitions
 from nmrqc.spins.molecule import Molecule
 
 _COUNTS = (1, 2, 3, 5, 8)
+_SHORT_EVENT_SHARE = 0.01
 
 
 def tolerance(molecule: Molecule) -> float:
@@ -27,6 +29,14 @@ def tolerance(molecule: Molecule) -> float:
 
 def _total_rate(molecule: Molecule) -> float:
     return sum(max(spin.r1, spin.r2) for spin in molecule.spins)
+
+
+def error(molecule: Molecule, events: Iterable[Event], full: bool) -> float:
+    """Add up the estimated errors of the events that may be stepped through. A short one errs by a share of its decay."""
+    stepped = (Rf, Delay) if full and molecule.like_pairs else (Rf,)
+    times = [event.duration_s for event in events if isinstance(event, stepped) and event.relax]
+    rate, allowed = _total_rate(molecule), tolerance(molecule)
+    return sum(min(allowed, _SHORT_EVENT_SHARE * rate * seconds) for seconds in times)
 
 
 @cache

@@ -5,6 +5,7 @@ The cut does not depend on where the tasks run, so every choice of workers adds 
 
 import shutil
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -17,32 +18,52 @@ from nmrqc.linalg import Array
 from nmrqc.parallel import Workers
 from nmrqc.progress import track
 from nmrqc.schedule.schedule import Point, Schedule
-from nmrqc.simulator import ensemble, vectors
+from nmrqc.simulator import vectors
+from nmrqc.simulator.members import Members
 from nmrqc.simulator.run import Runner, common_start, forget_engines
 from nmrqc.version import __version__
 
 SAVE_AFTER_S = 2.0
 _PARTS = 64
+_CACHED_ELEMENTS, _MOST_ELEMENTS = 2**15, 2**21
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to simulate, and how. With `states` the results are deviation matrices, and otherwise FIDs."""
+
+    schedule: Schedule
+    engine: str = "auto"
+    coupling: str = "auto"
+    states: bool = False
+
+    @property
+    def full(self) -> bool:
+        return self.schedule.molecule.full_coupling(self.coupling)
+
+    @property
+    def scale(self) -> float:
+        """The size of a result's elements for one fully polarised spin."""
+        mixed = self.states and self.schedule.start != "pure"
+        return 0.5 ** len(self.schedule.molecule) if mixed else 1.0
 
 
 @dataclass(frozen=True)
 class Task:
-    """Some points of a schedule, starting with number `first`, for some members of the RF ensemble."""
+    """Some points of a job, starting with number `first`, for some members of one group."""
 
-    schedule: Schedule
+    job: Job
     first: int
-    members: ensemble.Members
-    engine: str
-    coupling: str
+    group: int
+    members: Members
 
 
-def perform(task: Task) -> tuple[list[Array], float]:
-    schedule = task.schedule
-    runner: Runner | vectors.VectorRunner | None = None
-    if task.engine == "auto" and vectors.serves(schedule):
-        runner = vectors.VectorRunner(schedule.molecule, schedule.molecule.full_coupling(task.coupling))
-    runner = runner or Runner(schedule, task.engine, task.coupling, task.members)
-    return list(runner.signals(schedule.points)), runner.error
+def perform(task: Task) -> list[Array]:
+    job, schedule = task.job, task.job.schedule
+    if not job.states and job.engine == "auto" and vectors.serves(schedule):
+        return list(vectors.VectorRunner(schedule.molecule, job.full).signals(schedule.points))
+    runner = Runner(schedule, job.engine, job.coupling, task.members)
+    return list(runner.deviations(schedule.points) if job.states else runner.signals(schedule.points))
 
 
 def _belong_together(a: Point, b: Point) -> bool:
@@ -51,48 +72,54 @@ def _belong_together(a: Point, b: Point) -> bool:
     return len(a.scans) == len(b.scans) and common_start([first, second]) > max(0.9 * len(second), 12)
 
 
-def _cut(schedule: Schedule, members: ensemble.Members, engine: str, coupling: str) -> list[Task]:
-    points, starts = schedule.points, [0]
+def _shares(members: Members, spins: int) -> list[Members]:
+    """Cut a group into parts that stay in a core's cache if they are few, and that fit in memory in any case."""
+    count = len(members.weights)
+    elements = count * 4**spins
+    parts = max(min(elements // _CACHED_ELEMENTS, _PARTS), elements // _MOST_ELEMENTS, 1)
+    return [members.some(share) for share in np.array_split(np.arange(count), min(parts, count))] if count else []
+
+
+def _cut(job: Job, groups: Sequence[Members]) -> list[Task]:
+    points, starts = job.schedule.points, [0]
     for k in range(1, len(points)):
         if k - starts[-1] >= len(points) / _PARTS and not _belong_together(points[k - 1], points[k]):
             starts.append(k)
-    count, size = len(members.weights), 4 ** len(schedule.molecule)
-    shares = np.array_split(np.arange(count), min(max(count * size // 2**15, 1), count, _PARTS))
+    shares = [(k, share) for k, group in enumerate(groups) for share in _shares(group, len(job.schedule.molecule))]
     return [
-        Task(replace(schedule, points=points[start:end]), start, members.some(share), engine, coupling)
+        Task(replace(job, schedule=replace(job.schedule, points=points[start:end])), start, group, share)
         for start, end in pairwise([*starts, len(points)])
-        for share in shares
+        for group, share in shares
     ]
 
 
 class _Checkpoint:
-    def __init__(self, schedule: Schedule, engine: str, coupling: str) -> None:
-        self.key, self.root = (schedule, engine, coupling), cache.folder() / "sweeps"
+    def __init__(self, job: Job, groups: Sequence[Members]) -> None:
+        self.job, self.groups, self.root = job, groups, cache.folder() / "sweeps"
         self.saved: set[int] = set()
 
     @cached_property
     def folder(self) -> Path:
-        return self.root / cache.digest((__version__, replace(self.key[0], about={}).to_json(), self.key[1:]))
+        job, text = self.job, replace(self.job.schedule, about={}).to_json()
+        weights = [group.weights.tobytes() for group in self.groups]
+        return self.root / cache.digest((__version__, text, job.engine, job.coupling, job.states, weights))
 
-    def load(self, count: int) -> dict[int, tuple[list[Array], float]]:
+    def load(self, count: int) -> dict[int, list[Array]]:
         if not self.root.is_dir() or not any(self.root.iterdir()):
             return {}
         stored = {k: found for k in range(count) if (found := cache.fetch(self.folder / str(k)))}
         self.saved = set(stored)
-        return {
-            k: ([found[f"fid{p}"] for p in range(len(found) - 1)], float(found["error"])) for k, found in stored.items()
-        }
+        return {k: [found[f"point{p}"] for p in range(len(found))] for k, found in stored.items()}
 
-    def save(self, done: dict[int, tuple[list[Array], float]]) -> None:
+    def save(self, done: dict[int, list[Array]]) -> None:
         for k in done.keys() - self.saved:
-            cache.store(self.folder / str(k), error=done[k][1], **{f"fid{p}": fid for p, fid in enumerate(done[k][0])})
+            cache.store(self.folder / str(k), **{f"point{p}": values for p, values in enumerate(done[k])})
             self.saved.add(k)
 
 
-def signals(schedule: Schedule, engine: str, coupling: str, workers: Workers) -> tuple[list[Array], float]:
-    """Return the FID of each point, and an estimate of the error in the averages over the sample."""
-    members = ensemble.rf_members(schedule)
-    tasks, checkpoint = _cut(schedule, members, engine, coupling), _Checkpoint(schedule, engine, coupling)
+def sums(job: Job, groups: Sequence[Members], workers: Workers) -> list[list[Array]]:
+    """Return, for each group of members, the weighted sum of their results at each point."""
+    tasks, checkpoint = _cut(job, groups), _Checkpoint(job, groups)
     done, started = checkpoint.load(len(tasks)) if len(tasks) > 1 else {}, time.monotonic()
     left = [k for k in range(len(tasks)) if k not in done]
     try:
@@ -105,10 +132,11 @@ def signals(schedule: Schedule, engine: str, coupling: str, workers: Workers) ->
         raise
     finally:
         forget_engines()
-    totals: dict[int, Array] = {}
+    totals: dict[int, list[Array]] = {}
     for k, task in enumerate(tasks):
-        for point, signal in enumerate(done[k][0], task.first):
-            totals[point] = totals[point] + signal if point in totals else signal
+        for point, values in enumerate(done.pop(k), task.first):
+            by_group = totals.setdefault(point, [np.zeros_like(values)] * len(groups))
+            by_group[task.group] = by_group[task.group] + values
     if checkpoint.saved:
         shutil.rmtree(checkpoint.folder, ignore_errors=True)
-    return list(totals.values()), members.error + max(error for _, error in done.values())
+    return [list(group) for group in zip(*totals.values())]

@@ -29,8 +29,6 @@ def check_memory(molecule: Molecule, full: bool) -> None:
 
 
 class VectorRunner:
-    error = 0.0
-
     def __init__(self, molecule: Molecule, full: bool) -> None:
         check_memory(molecule, full)
         self.molecule, self.propagator = molecule, Propagator(molecule, full)

@@ -130,6 +130,14 @@ class WeakEngine(Engine):
             data = _along(_FROM_MATRIX[None], data, spin)
         return data
 
+    def coherences(self, data: Array, spin: int) -> Array:
+        if data.shape[spin] == 2:
+            return np.zeros(2 ** (self.n - 1), complex)
+        terms = data[tuple(2 if k == spin else slice(2) for k in range(self.n))][None]
+        for axis in range(self.n - 1):
+            terms = _along(_TO_MATRIX[None, ::3, :2], terms, axis)
+        return terms.ravel()
+
     def alike(self, a: Array, b: Array) -> tuple[Array, Array]:
         shape = np.maximum(a.shape[1:], b.shape[1:]).tolist()
         return _pad(a, (len(a), *shape)), _pad(b, (len(b), *shape))

@@ -28,11 +28,16 @@ class Driven:
         self.levels = np.array([z_signs(len(molecule))[list(group)].sum(axis=0)[states] / 2 for group in spins])
         self.counts = np.array(list(map(len, spins)))
 
-    def eigen(self, amplitudes: Array) -> tuple[Array, Array]:
-        return np.linalg.eigh(self.drift + np.tensordot(amplitudes, self.drives, 1))
+    def eigen(self, amplitudes: Array, shifts_hz: Array | None = None) -> tuple[Array, Array]:
+        """Diagonalise H for each row of amplitudes, and of further offsets of the spins."""
+        matrices = self.drift + np.tensordot(amplitudes, self.drives, 1)
+        if shifts_hz is not None:
+            diagonal = np.arange(len(self.states))
+            matrices[:, diagonal, diagonal] -= np.pi * shifts_hz @ z_signs(shifts_hz.shape[1])[:, self.states]
+        return np.linalg.eigh(matrices)
 
-    def steps(self, amplitudes: Array, seconds: float) -> Array:
-        values, vectors = self.eigen(amplitudes)
+    def steps(self, amplitudes: Array, seconds: float, shifts_hz: Array | None = None) -> Array:
+        values, vectors = self.eigen(amplitudes, shifts_hz)
         return (vectors * np.exp(-1j * seconds * values)[..., None, :]) @ vectors.swapaxes(-1, -2)
 
     def turn(self, phases: Array) -> Array:

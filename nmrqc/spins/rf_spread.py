@@ -1,5 +1,6 @@
 """How the RF amplitude varies over the sample. Each molecule keeps its factor through a scan."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,16 +10,47 @@ from nmrqc.errors import NmrqcError, choose
 from nmrqc.linalg import Array
 
 SHAPES = ("lorentzian", "gaussian", "table")
-MOST_NODES = 64
+RULE_ERROR = 1e-7  # of a quadrature, on any one term exp(i angle factor)
+MOST_GAUSS_NODES = 64  # past this, panels need no more nodes than a Gauss rule, and are stable
+_PANEL_NODES, _PANEL_RADIANS = 24, 48.0  # so many Gauss-Legendre points integrate so much phase to 1e-9
+_MOST_PANELS = 2**15
+_NEGLIGIBLE_WEIGHT = 1e-13
 
 
-def _profile(shape: str, width: float) -> tuple[Array, Array]:
-    """Sample a distribution about 1 finely. It is cut off at 0 and 2, as no molecule sees a negative amplitude."""
-    reach = np.arcsinh(1 / width)
-    u = (np.arange(1500) + 0.5) / 750 * reach - reach
-    x = np.sinh(u)
-    weights = np.cosh(u) * (1 / (1 + x * x) if shape == "lorentzian" else np.exp(-x * x / 2))
-    return 1 + width * x, weights / weights.sum()
+def _panels(shape: str, width: float, nutation: float) -> tuple[Array, Array]:
+    """Return factors and weights that resolve both a distribution about 1 and exp(i nutation factor).
+
+    The distribution is cut off at 0 and 2, as no molecule sees a negative amplitude.
+    """
+    doublings = width * 2.0 ** np.arange(math.ceil(-math.log2(width)))
+    even = np.linspace(0, 1, min(math.ceil(nutation / _PANEL_RADIANS), _MOST_PANELS) + 1)
+    edges = np.unique([0.0, *doublings, *even, 1.0])
+    places, shares = np.polynomial.legendre.leggauss(_PANEL_NODES)
+    half_lengths = np.diff(edges)[:, None] / 2
+    distances = (edges[:-1, None] + half_lengths * (1 + places)).ravel()
+    x = distances / width
+    density = 1 / (1 + x * x) if shape == "lorentzian" else np.exp(-x * x / 2)
+    weights = (half_lengths * shares).ravel() * density
+    kept = weights > _NEGLIGIBLE_WEIGHT * weights.sum()
+    distances, weights = distances[kept], weights[kept] / weights[kept].sum() / 2
+    return 1 + np.append(-distances[::-1], distances), np.append(weights[::-1], weights)
+
+
+def _gauss_rule(scales: Array, weights: Array, nutation: float) -> tuple[Array, Array, float] | None:
+    """Grow a Gauss rule by the Lanczos recurrence, until it averages exp(i angle factor) for every angle; or give up."""
+    angles = np.linspace(0, nutation, 24)
+    exact = np.exp(1j * np.outer(angles, scales)) @ weights
+    basis = np.sqrt(weights)[:, None]
+    for _ in range(min(len(np.unique(scales)) - 1, MOST_GAUSS_NODES)):
+        nodes, vectors = np.linalg.eigh((basis.T * scales) @ basis)
+        error = float(np.abs(np.exp(1j * np.outer(angles, nodes)) @ vectors[0] ** 2 - exact).max())
+        if error < RULE_ERROR:
+            return nodes, vectors[0] ** 2, error
+        following = scales * basis[:, -1]
+        for _ in range(2):
+            following -= basis @ (basis.T @ following)
+        basis = np.column_stack([basis, following / np.linalg.norm(following)])
+    return None
 
 
 @dataclass(frozen=True)
@@ -40,35 +72,34 @@ class RfSpread:
             )
 
     @cached_property
-    def distribution(self) -> tuple[Array, Array]:
-        """Factors on the amplitude, and their weights."""
+    def _width(self) -> float:
+        """The width that leaves `signal` after a 90 degree pulse, by bisection."""
+        low, high = 1e-12, 10.0
+        for _ in range(50):
+            width = math.sqrt(low * high)
+            scales, weights = _panels(self.shape, width, 0.0)
+            low, high = (width, high) if weights @ np.sin(np.pi / 2 * scales) > self.signal else (low, width)
+        return width
+
+    def _resolved(self, nutation: float) -> tuple[Array, Array]:
         if self.shape == "table":
             scales, weights = np.array([row for row in self.table if row[1]]).T
             return scales, weights / weights.sum()
         if self.signal == 1:
             return np.ones(1), np.ones(1)
-        low, high = 1e-12, 10.0
-        for _ in range(50):
-            scales, weights = _profile(self.shape, width := np.sqrt(low * high))
-            low, high = (width, high) if weights @ np.sin(np.pi / 2 * scales) > self.signal else (low, width)
-        return scales, weights
+        return _panels(self.shape, self._width, nutation)
+
+    @cached_property
+    def distribution(self) -> tuple[Array, Array]:
+        """Factors on the amplitude, and their weights."""
+        return self._resolved(0.0)
 
     def nodes(self, nutation: float) -> tuple[Array, Array, float]:
-        """Return a Gauss rule for pulses that total this many radians, and its worst error on any one term.
-
-        The rule grows, by the Lanczos recurrence, until it averages exp(i angle factor) to 1e-7 for every angle.
-        """
-        scales, weights = self.distribution
-        angles = np.linspace(0, nutation, 24)
-        exact = np.exp(1j * np.outer(angles, scales)) @ weights
-        basis = np.sqrt(weights)[:, None]
-        while basis.shape[1] < len(np.unique(scales)):
-            nodes, vectors = np.linalg.eigh((basis.T * scales) @ basis)
-            error = float(np.abs(np.exp(1j * np.outer(angles, nodes)) @ vectors[0] ** 2 - exact).max())
-            if error < 1e-7 or basis.shape[1] == MOST_NODES:
-                return nodes, vectors[0] ** 2, error
-            following = scales * basis[:, -1]
-            for _ in range(2):
-                following -= basis @ (basis.T @ following)
-            basis = np.column_stack([basis, following / np.linalg.norm(following)])
-        return scales, weights, 0.0
+        """Return factors and weights for pulses that total this many radians, and their worst error on any one term."""
+        scales, weights = self._resolved(nutation)
+        unresolved = self.shape != "table" and self.signal < 1 and nutation > _MOST_PANELS * _PANEL_RADIANS
+        if unresolved:  # the fastest terms then add up like random phases
+            return scales, weights, 3 * float(np.linalg.norm(weights))
+        spread = math.sqrt(weights @ (scales - weights @ scales) ** 2)
+        compact = _gauss_rule(scales, weights, nutation) if nutation * spread < MOST_GAUSS_NODES else None
+        return compact or (scales, weights, 0.0)

@@ -1,0 +1,95 @@
+"""A channel's transitions: where its lines lie, and how strong and how wide they are."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from nmrqc import limits
+from nmrqc.linalg import Array, z_signs
+from nmrqc.spins.hamiltonian import lowering, sectors, transitions
+from nmrqc.spins.molecule import Molecule
+
+MOST_LINES = 1024  # that are fitted one by one
+
+
+@dataclass(frozen=True, eq=False)
+class Transitions:
+    """A channel's transitions. Each joins eigenstate `low` to `high`, and has integral -2i strength rho[low, high].
+
+    Eigenstates are numbered after their nearest basis states. Under weak coupling a spin that is not coupled to the
+    observed one does not split it, and is listed in |0> only.
+    """
+
+    spin: Array
+    low: Array
+    high: Array
+    hz: Array
+    strength: Array
+    rate: Array
+    vectors: Array | None = None
+
+
+def _weak(molecule: Molecule, isotope: str) -> Transitions:
+    n, parts = len(molecule), []
+    for spin in molecule.channel(isotope):
+        (partners,) = np.nonzero(molecule.zz[spin])
+        z = z_signs(len(partners))
+        low = (1 << (n - 1 - partners)) @ (z < 0)
+        hz = molecule.offsets[spin] - molecule.zz[spin, partners] @ z / 2
+        rate = molecule.spins[spin].r2 + molecule.spins[spin].spread + sum(molecule.spins[k].r1 for k in partners) / 2
+        parts.append(np.broadcast_arrays(spin, low, low | 1 << (n - 1 - spin), hz, 1.0, rate))
+    return Transitions(*map(np.concatenate, zip(*parts)))
+
+
+def _nearest_states(vectors: Array) -> Array:
+    """Give each eigenvector a basis state of its own, the clearest cases first."""
+    weights, found = vectors**2, np.zeros(len(vectors), int)
+    for column in np.argsort(-weights.max(axis=0)):
+        found[column] = np.argmax(weights[:, column])
+        weights[found[column]] = -1
+    return found
+
+
+def _full(molecule: Molecule, isotope: str) -> Transitions:
+    n, spins, blocks = len(molecule), molecule.channel(isotope), sectors(molecule, True)
+    vectors, labels, parts = np.zeros((2**n, 2**n)), {}, []
+    for sector in blocks.values():
+        labels[id(sector)] = sector.states[_nearest_states(sector.vectors)]
+        vectors[np.ix_(sector.states, labels[id(sector)])] = sector.vectors
+    r1, r2 = np.array([(spin.r1, spin.r2) for spin in molecule.spins]).T
+    z = z_signs(n) @ vectors**2
+    for low, high in transitions(molecule, blocks, isotope):
+        strength = low.vectors.T @ lowering(molecule, spins, high.states, low.states).T @ high.vectors
+        rows, columns = np.nonzero(np.abs(strength) > 1e-6)
+        a, b = labels[id(low)][rows], labels[id(high)][columns]
+        owner = np.array(spins)[np.argmax(z[np.ix_(spins, a)] - z[np.ix_(spins, b)], axis=0)]
+        hz = (high.energies[columns] - low.energies[rows]) / (2 * np.pi)
+        rate = r1.sum() / 2 + (r2 - r1 / 2) @ (1 - z[:, a] * z[:, b]) / 2
+        rate += np.array([spin.spread for spin in molecule.spins])[owner]
+        parts.append((owner, a, b, hz, strength[rows, columns], rate))
+    owner, a, b, hz, strength, rate = map(np.concatenate, zip(*parts))
+    return Transitions(owner, a, b, hz, strength, rate, vectors)
+
+
+@lru_cache(maxsize=8)
+def find_transitions(molecule: Molecule, isotope: str, full: bool) -> Transitions:
+    full = full and bool(molecule.like_pairs)
+    n = len(molecule)
+    limits.fits_in_memory(32 * 4**n if full else 100 * n * 2**n, f"listing the lines of {n} spins")
+    return _full(molecule, isotope) if full else _weak(molecule, isotope)
+
+
+def distorted_lines(molecule: Molecule, isotope: str, full: bool) -> Transitions | None:
+    """Return a channel's transitions if their shapes may differ from those that a fit assumes, and they can be fitted.
+
+    An echo changes the envelope that T2* gives, and under full coupling relaxation mixes lines.
+    """
+    mixed = full and bool(molecule.like_pairs) and any(spin.r2 or spin.spread for spin in molecule.spins)
+    if not mixed and not any(molecule.spins[k].spread for k in molecule.channel(isotope)):
+        return None
+    fewest = sum(2 ** int(np.count_nonzero(molecule.zz[k])) for k in molecule.channel(isotope))
+    if fewest > MOST_LINES:
+        return None
+    found = find_transitions(molecule, isotope, full)
+    return found if len(found.hz) <= MOST_LINES else None
