@@ -137,3 +137,22 @@ def test_the_command_prints_the_transfer_matrix_and_draws(cli):
     assert np.allclose(found["ptm"], ptm_of(np.eye(4)[[0, 1, 3, 2]]), atol=0.01)
     assert cli("tomography", "g.nmrq", "--state", "--plot", "s.png", "--json")[0] == 0
     assert cli("tomography", "g.nmrq")[0] == 2
+
+
+@pytest.mark.parametrize("phase", ["y", "-x", "37 deg"])
+def test_a_receiver_phase_is_no_part_of_a_state_or_a_process(phase):
+    text = f"use chloroform; prepare pure; ry(60 deg) H; acquire(phase = {phase}) 1H"
+    terms = nmrqc.state_tomography(nmrqc.parse(text), spins=["H"]).terms
+    assert [terms[axis] for axis in "XYZ"] == pytest.approx([0.75**0.5, 0, 0.5], abs=1e-6)
+    process = nmrqc.process_tomography(nmrqc.parse(f"use formate; h H; acquire(phase = {phase}) 1H"))
+    assert process.fidelity == pytest.approx(1, abs=1e-6)
+    labelled = nmrqc.label(nmrqc.parse(f"use formate; prepare temporal; acquire(phase = {phase}) 1H"))
+    assert labelled.signal == pytest.approx(nmrqc.label(nmrqc.parse("use formate; prepare temporal")).signal)
+
+
+def test_a_scan_received_with_the_opposite_phase_is_subtracted_and_other_cycles_are_refused():
+    text = "use formate; scans { scan(0.5) { acquire(phase = y) 1H }; scan(0.5) { x H; acquire(phase = %s) 1H } }"
+    terms = nmrqc.state_tomography(nmrqc.parse(text % "-y")).terms
+    assert [terms["ZI"], terms["IZ"]] == pytest.approx([1, 0], abs=1e-6)
+    with pytest.raises(nmrqc.NmrqcError, match="do not add up to one state"):
+        nmrqc.state_tomography(nmrqc.parse(text % "x"))

@@ -11,9 +11,11 @@ from nmrqc import limits
 from nmrqc.analysis.fid import Fid
 from nmrqc.errors import NmrqcError
 from nmrqc.experiments.readout import Estimate, Readout, Setting
+from nmrqc.linalg import wrap
 from nmrqc.program.program import Program, Run, as_spectra
 
 Result = TypeVar("Result")
+_SAME_PHASE_DEG = 1e-6
 
 
 class Protocol(ABC, Generic[Result]):
@@ -45,11 +47,28 @@ class Protocol(ABC, Generic[Result]):
     def _analyse(self, fids: Sequence[Fid]) -> Result: ...
 
 
+def _without_receiver_phases(runs: Sequence[Run]) -> tuple[Run, ...]:
+    """A receiver's phase is no part of a state. But a scan that is received with the opposite phase is subtracted."""
+    phases = [run.acquire.phase_deg if run.acquire else 0.0 for run in runs]
+    common, found = 0.0 if 0.0 in phases else phases[0], []
+    for run, phase in zip(runs, phases):
+        if abs(wrap(phase - common, 180)) > _SAME_PHASE_DEG:
+            raise NmrqcError(
+                f"scans received at {common:g} and {phase:g} degrees do not add up to one state",
+                "for tomography, keep the scans whose receiver phases are equal or opposite",
+                run.acquire.where if run.acquire else None,
+            )
+        weight = run.weight if abs(wrap(phase - common, 360)) < 90 else -run.weight
+        found.append(Run(run.operations, weight, run.acquire and replace(run.acquire, phase_deg=0.0)))
+    return tuple(found)
+
+
 def only_case(program: Program) -> tuple[Run, ...]:
+    """Return the scans whose weighted sum is the state or process under study."""
     if len(program.cases) > 1:
         name = next(iter(program.cases[0].values))
         raise NmrqcError("this takes one experiment, and the file is a sweep", f"pin it with --set {name}=VALUE")
-    return program.cases[0].runs
+    return _without_receiver_phases(program.cases[0].runs)
 
 
 def designed(program: Program, **design: str | list[float]) -> Program:

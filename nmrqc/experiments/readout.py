@@ -113,13 +113,10 @@ class Readout:
         return [settings[k] for k in sorted(shortest)]
 
     def runs(self, runs: Iterable[Run], setting: Setting) -> tuple[Run, ...]:
-        """End each run with a setting. A receiver phase that the run had is kept."""
+        """End each run with a setting, in place of its own acquisition."""
         pulses = [Pulse((k,), 90.0, 90.0 * (axis == "y")) for k, axis in zip(self.spins, setting.pulses) if axis != "-"]
         acquire = self.acquisitions[setting.isotope]
-        return tuple(
-            Run((*run.operations, *pulses), run.weight, replace(acquire, phase_deg=(run.acquire or acquire).phase_deg))
-            for run in runs
-        )
+        return tuple(Run((*run.operations, *pulses), run.weight, acquire) for run in runs)
 
     def reference(self, isotope: str) -> Run:
         """Return the scan that calibrates a channel: a 90 degree pulse on the thermal state."""
@@ -143,10 +140,12 @@ class Readout:
             if fid.isotope != setting.isotope:
                 raise NmrqcError(f"expected a {setting.isotope} FID, and got {fid.isotope}", "check their order")
             fit, terms = self._fit(fid.isotope, len(fid.signal), fid.width_hz)
-            found = -terms.estimator @ fit.project(fid.signal) / gains[fid.isotope]
+            signal, doubt = fit.without_echoes(fid.signal)
+            found = -terms.estimator @ fit.project(signal) / gains[fid.isotope]
             parts = np.column_stack([found.imag, found.real]).ravel()
             spreads, noise = np.repeat(terms.noise_gain, 2) / abs(gains[fid.isotope]), fit.noise(fid.signal)
             biases = np.repeat(terms.bias, 2) * np.abs(parts).max(initial=0)
+            biases = biases + doubt * math.sqrt(len(fit.shapes)) / abs(gains[fid.isotope])
             for (word, sign), part, spread, bias in zip(self._seen(setting, terms), parts, spreads, biases):
                 if (k := place.get(word)) is not None:
                     total[k] += sign * part / spread**2
