@@ -3,7 +3,7 @@ import json
 import numpy as np
 import oracle
 import pytest
-from oracle import SHARED, compiled, fidelity, needs_shared, refusal, simulated
+from oracle import SHARED, compiled, fidelity, needs_shared, refusal, simulated, unitary
 from qiskit import QuantumCircuit
 
 import nmrqc
@@ -174,3 +174,12 @@ def test_public_shapes_have_their_published_areas(name, area):
 def test_a_users_shape_file_inverts_one_spin(name):
     program = nmrqc.parse("use alanine; decouple(0 s); x C1")
     assert nmrqc.verify(program, pulses="shaped", shape=SHARED / "data/shapes" / name).fidelity > 0.99
+
+
+@pytest.mark.parametrize(("degrees", "count"), [(1, 90), (5, 18), (0.01, 50), (-33.3, 3)])
+@pytest.mark.parametrize("options", [{}, {"composite": "bb1"}, {"spectrometer": "gemini"}])
+def test_hard_pulses_turn_by_exactly_their_angle(degrees, count, options):
+    step = f"pulse({degrees} deg, x) a; pulse(7.7 deg, y) b; delay(1 ms)"
+    text = f"molecule m {{ spin a 1H; spin b 31P }}; repeat {count} {{ {step} }}"
+    played = unitary(compiled(text, pulses="hard", **options))
+    assert fidelity(played, unitary(compiled(text))) == pytest.approx(1, abs=1e-6)

@@ -124,7 +124,7 @@ def test_process_finds_the_doublet_in_an_export_its_data_or_one_result(cli, caps
     run()
     capsys.readouterr()
     for place in ("out", "out/data", "out/data/1.json"):
-        peaks = json.loads(cli("process", place, "--broadening", "2", "--json")[1])["peaks"]
+        peaks = json.loads(cli("process", place, "--json")[1])["peaks"]
         assert sorted(peak["hz"] for peak in peaks) == pytest.approx([-348.7, 348.7], abs=0.1)
 
 
