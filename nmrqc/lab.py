@@ -255,9 +255,10 @@ def process(
     dataset = replace(dataset, fids=tuple(fid for fid in dataset.fids if fid.isotope == shown))
     row = int(np.argmax(dataset.delays_s or [np.linalg.norm(fid.signal) for fid in dataset.fids]))
     fid = dataset.fids[row]
-    processing.setdefault(
-        "broadening_hz", fid.smoothing_hz() if dataset.phased else max(0.3, 0.5 * fid.width_hz / len(fid.signal))
-    )
+    broadening = fid.smoothing_hz() if dataset.phased else max(0.3, 0.5 * fid.width_hz / len(fid.signal))
+    if dataset.manifest and dataset.manifest.vendor == "spinq":  # its records are too short for a signal to die away
+        broadening = max(broadening, fid.smoothing_hz())
+    processing.setdefault("broadening_hz", broadening)
     if not dataset.phased and not {"phase0_deg", "phase1_deg"} & processing.keys():
         processing["phase0_deg"], processing["phase1_deg"] = peaks.find_phases(fid, processing["broadening_hz"])
     spectra = tuple(item.spectrum(**processing) for item in dataset.fids)

@@ -103,10 +103,13 @@ def _series(result: lab.Processed) -> list[dict[str, float]]:
     """Follow the tallest peak through the rows, on one scale."""
     tallest, delays = max(result.peaks, key=lambda peak: abs(peak.height)), result.dataset.delays_s
     heights = follow(tallest, result.spectra)
-    return [
-        {"row": k + 1, **({"delay": delays[k]} if delays else fid.values), "height": height / abs(heights[result.row])}
-        for k, (fid, height) in enumerate(zip(result.dataset.fids, heights))
-    ]
+    rows = []
+    for k, (fid, height) in enumerate(zip(result.dataset.fids, heights)):
+        swept = {f"sweep_{name}" if name in ("row", "height") else name: value for name, value in fid.values.items()}
+        rows.append(
+            {"row": k + 1, **({"delay": delays[k]} if delays else swept), "height": height / abs(heights[result.row])}
+        )
+    return rows
 
 
 @click.command()

@@ -16,6 +16,7 @@ from nmrqc.analysis.fid import Fid
 from nmrqc.errors import Location, NmrqcError, located
 from nmrqc.files import PathLike, read_bytes, read_text
 from nmrqc.linalg import Array
+from nmrqc.outputs import ownership
 from nmrqc.spins.isotopes import is_isotope, isotope
 from nmrqc.vendors.export import MANIFEST, Manifest, read_manifest
 from nmrqc.vendors.spinq_results import read_result
@@ -191,6 +192,7 @@ def read_experiments(folder: PathLike) -> Dataset:
     folder = Path(folder)
     if os.path.isfile(folder / "run.py") and os.path.isfile(folder / "data" / MANIFEST):
         folder /= "data"  # where a SpinQ export's script saves
+    ownership.check_current(folder)
     manifest = next((path for path in (folder / MANIFEST, folder / ".." / MANIFEST) if os.path.isfile(path)), None)
     if manifest is None:
         raise NmrqcError(f"there is no {MANIFEST} here", "copy it in from the export's folder", Location(str(folder)))
