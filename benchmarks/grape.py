@@ -12,9 +12,9 @@ from scipy.linalg import expm
 from threadpoolctl import threadpool_limits
 
 import nmrqc
-from nmrqc.linalg import kron, pauli, rotation
 from nmrqc.pulses.grape import Controls, Member, Problem
 from nmrqc.spins.driven import Driven
+from nmrqc.support.linalg import kron, pauli, rotation
 
 STEPS, SECONDS, LIMIT_HZ, GOAL = 250, 1e-3, 25000.0, 5e-4
 MOLECULE = nmrqc.molecule("crotonic4")

@@ -4,7 +4,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from nmrqc.version import __version__ as __version__
+from nmrqc.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from nmrqc._public import *  # noqa: F403

@@ -20,7 +20,6 @@ from nmrqc.api import (
     unitary,
     verify,
 )
-from nmrqc.errors import NmrqcError
 from nmrqc.experiments.circuits import Outcome
 from nmrqc.experiments.process_tomography import ProcessTomography
 from nmrqc.experiments.simulation import Simulation
@@ -33,8 +32,9 @@ from nmrqc.protocols import compare_codes, label, process_tomography, state_tomo
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.spins.molecule import Molecule, Spin
 from nmrqc.spins.rf_spread import RfSpread
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.version import __version__
 from nmrqc.vendors.datasets import read_dataset
-from nmrqc.version import __version__
 
 __all__ = [
     "Channel",

@@ -10,20 +10,20 @@ from typing import Any
 from nmrqc.analysis.lines import thermal_lines
 from nmrqc.compiler import refocusing
 from nmrqc.compiler.pipeline import Options, compile_program, place
-from nmrqc.errors import Location, NmrqcError, choose, located
 from nmrqc.experiments import labelling
 from nmrqc.experiments.simulation import Conditions, Simulation, simulate_schedule
 from nmrqc.experiments.verification import Verification, verify_schedule
-from nmrqc.files import PathLike, read_text, shipped
 from nmrqc.language import nmrq
 from nmrqc.language.source import Source
-from nmrqc.linalg import as_qobj
-from nmrqc.parallel import Workers
 from nmrqc.program.program import PREPARATIONS, Preparation, Program
 from nmrqc.schedule import storage
 from nmrqc.schedule.events import Acquire
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.errors import Location, NmrqcError, choose, located
+from nmrqc.support.files import PathLike, read_text, shipped
+from nmrqc.support.linalg import as_qobj
+from nmrqc.support.parallel import Workers
 
 Sample = Molecule | PathLike
 Sequential = Program | PathLike | Any  # or a Qiskit circuit

@@ -13,19 +13,19 @@ from nmrqc import api
 from nmrqc.analysis import fitting, peaks
 from nmrqc.analysis.fid import Fid, Spectrum
 from nmrqc.compiler.pipeline import Options
-from nmrqc.errors import Location, NmrqcError, choose, located
 from nmrqc.experiments.circuits import Outcome, read_outcome
-from nmrqc.files import PathLike, write, write_folder
 from nmrqc.language.molecules import built_in
-from nmrqc.parallel import Workers
 from nmrqc.schedule import shapes
 from nmrqc.schedule.events import Acquire, Pulse
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.spins import isotopes, spectrometer
 from nmrqc.spins.molecule import Molecule, Spin
+from nmrqc.support.errors import Location, NmrqcError, choose, located
+from nmrqc.support.files import PathLike, write, write_folder
+from nmrqc.support.parallel import Workers
+from nmrqc.support.version import __version__
 from nmrqc.vendors import consoles, dataset_writer, datasets, readme, spinq
 from nmrqc.vendors import export as folders
-from nmrqc.version import __version__
 
 TOLERANCE = 1e-4
 POOR_FIT = 0.5

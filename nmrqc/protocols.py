@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 from nmrqc import api
 from nmrqc.analysis.fid import Fid
 from nmrqc.compiler.pipeline import Options
-from nmrqc.errors import AccuracyWarning, Location, choose, located
 from nmrqc.experiments import circuits
 from nmrqc.experiments.process_tomography import ProcessProtocol, ProcessTomography
 from nmrqc.experiments.protocol import Protocol, Result
@@ -26,8 +25,9 @@ from nmrqc.experiments.state_tomography import (
     default_register,
 )
 from nmrqc.experiments.two_bit import TwoBit, TwoBitProtocol
-from nmrqc.files import PathLike
 from nmrqc.program.program import PREPARATIONS, Preparation, Program
+from nmrqc.support.errors import AccuracyWarning, Location, choose, located
+from nmrqc.support.files import PathLike
 
 if TYPE_CHECKING:
     from nmrqc.experiments.code_design import Comparison

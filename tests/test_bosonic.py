@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from nmrqc.codes import fidelities, noise
 from nmrqc.codes.bosonic import BosonicCode, example, loss_channel, mirror_code, orbit_code, weighted_code
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import X, Y, Z
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import X, Y, Z
 
 # Quanta, losses corrected, codewords, and the coefficient of the loss.
 TABLE = {

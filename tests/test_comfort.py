@@ -11,7 +11,7 @@ import pytest
 from matplotlib.image import imread
 
 import nmrqc
-from nmrqc import progress
+from nmrqc.support import progress
 
 
 class Page(HTMLParser):

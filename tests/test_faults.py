@@ -10,7 +10,7 @@ import pytest
 
 from nmrqc.codes.faults import INPUT, PUBLISHED, Fault, branches, check, count, describe
 from nmrqc.codes.gadgets import CCZ_ROUNDS, CONTROLS, CZ_PAIRING, NAMES, data, gadget
-from nmrqc.errors import NmrqcError
+from nmrqc.support.errors import NmrqcError
 
 WORDS = (("0000", "1111"), ("0011", "1100"))
 CODE = np.array([[f"{k:04b}" in word for word in WORDS] for k in range(16)]) / np.sqrt(2)

@@ -63,8 +63,8 @@ def test_spatial_labelling_leaves_no_zero_quantum_coherence():
 
 def test_seven_spins_need_far_fewer_scans_than_permutations():
     from nmrqc.experiments.labelling import recipe
-    from nmrqc.linalg import z_signs
     from nmrqc.program.gates import Gate, unitary
+    from nmrqc.support.linalg import z_signs
 
     program = nmrqc.parse("use crotonic7; prepare temporal")
     found = recipe(program.molecule, program.prepare)

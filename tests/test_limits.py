@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from test_saved_forms import FORMATS
 
 import nmrqc
-from nmrqc import cache
+from nmrqc.support import cache
 
 USE = "use chloroform\n"
 DOUBLING = "".join(f"gate g{k + 1} a {{ g{k} a; g{k} a; }}\n" for k in range(45))

@@ -7,10 +7,10 @@ import pytest
 from oracle import compiled, refusal
 
 import nmrqc
-from nmrqc import cache
-from nmrqc.parallel import Workers
 from nmrqc.pulses import design
 from nmrqc.simulator import tasks
+from nmrqc.support import cache
+from nmrqc.support.parallel import Workers
 
 SWEEP = nmrqc.example("inversion_recovery")
 

@@ -7,10 +7,10 @@ from oracle import SHARED, compiled, fidelity, needs_shared, refusal, simulated,
 from qiskit import QuantumCircuit
 
 import nmrqc
-from nmrqc import cache
 from nmrqc.pulses import design, grape
 from nmrqc.schedule import shapes
 from nmrqc.schedule.events import Rf
+from nmrqc.support import cache
 
 CNOT = np.eye(4)[[0, 1, 3, 2]]
 

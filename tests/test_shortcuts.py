@@ -13,7 +13,7 @@ import nmrqc
 from nmrqc.schedule.events import Rf, Wave
 from nmrqc.simulator import bloch, coherences, rf, weak
 from nmrqc.simulator.reference import collapse_operators
-from nmrqc.sums import oscillations
+from nmrqc.support.sums import oscillations
 
 
 def relaxing(name):

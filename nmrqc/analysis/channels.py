@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, as_qobj, dagger, pauli
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array, as_qobj, dagger, pauli
 
 
 def pauli_words(n: int) -> list[str]:

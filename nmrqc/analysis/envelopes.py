@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmrqc.linalg import Array
+from nmrqc.support.linalg import Array
 
 MOST_COLUMNS, MOST_KNOTS, FEWEST_KNOTS = 768, 64, 3
 _EVIDENCE = 12.0  # the gain in log likelihood past which a misfit is not noise

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array
 from nmrqc.spins.molecule import require_number
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from nmrqc import limits
 from nmrqc.analysis.fid import Fid
 from nmrqc.analysis.lines import MOST_LINES, find_transitions
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array
 from nmrqc.spins.molecule import Molecule
-from nmrqc.sums import oscillations
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array
+from nmrqc.support.sums import oscillations
 
 
 def on_carrier(molecule: Molecule, fid: Fid) -> Molecule:

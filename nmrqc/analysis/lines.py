@@ -5,14 +5,14 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from nmrqc import limits
 from nmrqc.analysis.envelopes import FEWEST_KNOTS, MOST_COLUMNS, Envelopes
 from nmrqc.analysis.fid import Fid
-from nmrqc.linalg import Array
 from nmrqc.spins.hamiltonian import lowering, sectors, transitions
 from nmrqc.spins.lineshapes import own_factor, partner_factors
 from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.transitions import MOST_LINES, Transitions, find_transitions
+from nmrqc.support import limits
+from nmrqc.support.linalg import Array
 
 
 @dataclass(frozen=True)

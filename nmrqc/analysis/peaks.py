@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nmrqc.analysis.fid import Fid, Spectrum
-from nmrqc.linalg import Array
+from nmrqc.support.linalg import Array
 
 
 @dataclass(frozen=True)

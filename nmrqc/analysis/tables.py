@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc import cache
 from nmrqc.analysis.fid import Fid, Spectrum
-from nmrqc.errors import Location, NmrqcError
-from nmrqc.files import PathLike, writable
+from nmrqc.support import cache
+from nmrqc.support.errors import Location, NmrqcError
+from nmrqc.support.files import PathLike, writable
 
 NPZ_VERSION = 1
 

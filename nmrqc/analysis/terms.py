@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from nmrqc.analysis.lines import LineFit
-from nmrqc.linalg import Array
+from nmrqc.support.linalg import Array
 
 # A term is undetermined if lines this close would make its noise more than this many times that of a lone line.
 NOISE_GAIN = 100.0

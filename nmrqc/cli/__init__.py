@@ -9,11 +9,11 @@ from contextlib import contextmanager
 import click
 
 from nmrqc.cli.lazy import LazyGroup
-from nmrqc.errors import AccuracyWarning, NmrqcError
-from nmrqc.files import writable
-from nmrqc.outputs import inputs
-from nmrqc.outputs.replacing import FolderWarning
-from nmrqc.version import __version__
+from nmrqc.support.errors import AccuracyWarning, NmrqcError
+from nmrqc.support.files import writable
+from nmrqc.support.outputs import inputs
+from nmrqc.support.outputs.replacing import FolderWarning
+from nmrqc.support.version import __version__
 
 COMMANDS = {
     **dict.fromkeys(("examples", "molecules", "profiles"), "library"),

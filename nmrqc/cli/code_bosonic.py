@@ -8,7 +8,7 @@ from click import option
 from nmrqc.cli import options as shared
 from nmrqc.cli.output import print_json, print_table
 from nmrqc.codes.bosonic import BosonicCode, example, mirror_code, orbit_code, weighted_code
-from nmrqc.errors import NmrqcError
+from nmrqc.support.errors import NmrqcError
 
 
 def _numbers(text: str, flag: str) -> list[int]:

@@ -11,8 +11,8 @@ from nmrqc.cli import options as shared
 from nmrqc.cli.output import fixed, print_json, print_table
 from nmrqc.codes import teleport as teleporting
 from nmrqc.codes.teleport import Teleportation, spelt
-from nmrqc.errors import NmrqcError
 from nmrqc.language.expressions import flag_values
+from nmrqc.support.errors import NmrqcError
 
 
 def _angles(written: str) -> list[float]:

@@ -10,10 +10,10 @@ from click import option
 from nmrqc.cli import options as shared
 from nmrqc.cli.output import Outputs, fixed, print_json
 from nmrqc.codes.transfer import UNTIL, Chain, send
-from nmrqc.errors import NmrqcError
-from nmrqc.files import plain
 from nmrqc.plots.style import picture_kind, render
 from nmrqc.plots.transfer import figure
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.files import plain
 
 
 def _numbers(_context: object, parameter: click.Parameter, written: str | None) -> list[float] | None:

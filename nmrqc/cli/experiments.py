@@ -15,7 +15,6 @@ from nmrqc.analysis.channels import Channel, pauli_words
 from nmrqc.cli import options as shared
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table
 from nmrqc.cli.summaries import HIDDEN, UNPHYSICAL
-from nmrqc.errors import NmrqcError
 from nmrqc.experiments.process_tomography import ProcessTomography
 from nmrqc.experiments.protocol import Protocol, Result
 from nmrqc.experiments.state_tomography import StateTomography
@@ -23,6 +22,7 @@ from nmrqc.experiments.two_bit import RUNS, Ellipse, TwoBit
 from nmrqc.plots import tomography as pictures
 from nmrqc.plots import two_bit as two_bit_pictures
 from nmrqc.plots.style import picture_kind, render
+from nmrqc.support.errors import NmrqcError
 
 
 def _perform(

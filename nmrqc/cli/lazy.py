@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from nmrqc.errors import unknown
+from nmrqc.support.errors import unknown
 
 
 class LazyGroup(click.Group):

@@ -9,11 +9,11 @@ from click import option
 from nmrqc import api
 from nmrqc.cli import options as shared
 from nmrqc.cli.output import Outputs, print_json, print_table
-from nmrqc.errors import Location, NmrqcError, choose
-from nmrqc.files import read_text
 from nmrqc.language.molecule_tables import is_table, table_text
 from nmrqc.language.molecules import built_in
 from nmrqc.spins import spectrometer
+from nmrqc.support.errors import Location, NmrqcError, choose
+from nmrqc.support.files import read_text
 
 copying = shared.together(
     click.argument("name", required=False),

@@ -9,8 +9,8 @@ from typing import Any
 import click
 from click import option
 
-from nmrqc.errors import NmrqcError
-from nmrqc.outputs import inputs, ownership
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.outputs import inputs, ownership
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from nmrqc import limits
-from nmrqc.errors import Location, NmrqcError
-from nmrqc.files import check_regular, writable, write
-from nmrqc.outputs import inputs, stamps
-from nmrqc.version import __version__
+from nmrqc.support import limits
+from nmrqc.support.errors import Location, NmrqcError
+from nmrqc.support.files import check_regular, writable, write
+from nmrqc.support.outputs import inputs, stamps
+from nmrqc.support.version import __version__
 
 Maker = Callable[[Path], str | bytes]
 

@@ -13,14 +13,14 @@ from nmrqc import api
 from nmrqc.cli import options as shared
 from nmrqc.cli import summaries
 from nmrqc.cli.output import Outputs, numeric_columns, print_json
-from nmrqc.errors import Location, NmrqcError
 from nmrqc.experiments.simulation import Conditions, Simulation
-from nmrqc.files import read_text
-from nmrqc.outputs import stamps
 from nmrqc.plots import diagram
 from nmrqc.plots.style import duration, render
 from nmrqc.spins.molecule import Molecule
-from nmrqc.version import __version__
+from nmrqc.support.errors import Location, NmrqcError
+from nmrqc.support.files import read_text
+from nmrqc.support.outputs import stamps
+from nmrqc.support.version import __version__
 
 _HEAD = """<!doctype html>
 <html lang="en">

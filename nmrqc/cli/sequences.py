@@ -11,21 +11,22 @@ from typing import Any
 import click
 from click import option
 
-from nmrqc import api, limits
+from nmrqc import api
 from nmrqc.analysis import tables
 from nmrqc.cli import options as shared
 from nmrqc.cli import summaries
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table, warn_of_shapes
 from nmrqc.cli.summaries import coupling_used, describe
 from nmrqc.compiler import refocusing
-from nmrqc.errors import Location, NmrqcError, located
 from nmrqc.experiments.verification import ignored_loss, relaxation_loss
-from nmrqc.files import check_folder_free, read_text
-from nmrqc.outputs import inputs, stamps
 from nmrqc.plots import diagram
 from nmrqc.plots.style import picture_kind, render
 from nmrqc.schedule.events import Pulse, Rf
 from nmrqc.spins.molecule import Molecule, Spin
+from nmrqc.support import limits
+from nmrqc.support.errors import Location, NmrqcError, located
+from nmrqc.support.files import check_folder_free, read_text
+from nmrqc.support.outputs import inputs, stamps
 
 
 @click.command("compile")

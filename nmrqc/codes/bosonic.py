@@ -8,12 +8,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from nmrqc import limits
 from nmrqc.codes import fidelities
 from nmrqc.codes.noise import compressed
-from nmrqc.errors import NmrqcError, choose
-from nmrqc.files import plain
-from nmrqc.linalg import Array
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError, choose
+from nmrqc.support.files import plain
+from nmrqc.support.linalg import Array
 
 __all__ = ["BosonicCode", "Criterion", "example", "loss_channel", "mirror_code", "orbit_code", "weighted_code"]
 

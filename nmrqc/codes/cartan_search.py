@@ -9,9 +9,9 @@ import numpy as np
 from nmrqc.codes.fidelities import logical_channel, worst_case_fidelity
 from nmrqc.codes.noise import Noise, factors, images
 from nmrqc.codes.optimum import polar
-from nmrqc.errors import NmrqcError, choose
-from nmrqc.linalg import I2, Array, dagger, kron, pauli
 from nmrqc.program.gates import Gate, gate, inverse
+from nmrqc.support.errors import NmrqcError, choose
+from nmrqc.support.linalg import I2, Array, dagger, kron, pauli
 
 _F = {3: "XXZ YYZ ZZZ", 4: "XXIZ YYIZ ZZIZ IIXZ XXXZ YYXZ ZZXZ"}
 _J = {2: "XX YY ZZ", 3: "XXX YYX ZZX IIX", 4: "IIIX XXIX YYIX ZZIX IIXX XXXX YYXX ZZXX"}

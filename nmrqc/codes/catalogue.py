@@ -8,8 +8,8 @@ from operator import mul
 import numpy as np
 
 from nmrqc.codes.stabilizer import Pauli, StabilizerCode, word
-from nmrqc.errors import NmrqcError, unknown
-from nmrqc.linalg import Array, word_on
+from nmrqc.support.errors import NmrqcError, unknown
+from nmrqc.support.linalg import Array, word_on
 
 # Generators, logical Xs and logical Zs.
 _TABLE = {

@@ -13,9 +13,9 @@ from nmrqc.codes.noise import Noise, compressed
 from nmrqc.codes.recoveries import recover
 from nmrqc.codes.search import Search, biconvex, random_start
 from nmrqc.codes.stabilizer import Pauli, StabilizerCode, as_tableau
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, X, Z, nearest_isometry
 from nmrqc.program.gates import Gate, inverse, unitary
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array, X, Z, nearest_isometry
 
 
 def decoded_errors(code: StabilizerCode) -> list[tuple[Pauli, str, str]]:

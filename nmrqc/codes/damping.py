@@ -8,9 +8,9 @@ import numpy as np
 from nmrqc.codes.catalogue import named
 from nmrqc.codes.optimum import polar
 from nmrqc.codes.stabilizer import Pauli, StabilizerCode, act, pauli_recovery
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, apply, dagger, word_on, z_signs
 from nmrqc.program.gates import gate, run
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array, apply, dagger, word_on, z_signs
 
 _DAMPED_ONCE = (("0111", "0100"), ("1011", "1000"), ("1101", "0001"), ("1110", "0010"))
 _DAMPED_TWICE = ("1001", "1010", "0101", "0110")

@@ -15,10 +15,10 @@ import numpy as np
 
 from nmrqc.codes.catalogue import named
 from nmrqc.codes.gadgets import Gadget, Operation, data
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, kron
 from nmrqc.program.gates import gate
-from nmrqc.progress import track
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array, kron
+from nmrqc.support.progress import track
 
 __all__ = ["INPUT", "PUBLISHED", "Branch", "Count", "Fault", "Tolerance", "branches", "check", "count", "describe"]
 

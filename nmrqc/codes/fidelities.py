@@ -6,7 +6,7 @@ import numpy as np
 
 from nmrqc.analysis.channels import pauli_basis
 from nmrqc.codes.noise import compressed
-from nmrqc.linalg import Array, dagger
+from nmrqc.support.linalg import Array, dagger
 
 
 def logical_channel(recovery: Array, images: Array) -> Array:

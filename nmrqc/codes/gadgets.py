@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
-from nmrqc.errors import choose
-from nmrqc.linalg import I2, Array, H
 from nmrqc.program.gates import gate
+from nmrqc.support.errors import choose
+from nmrqc.support.linalg import I2, Array, H
 
 __all__ = ["CCZ_ROUNDS", "CONTROLS", "CZ_PAIRING", "NAMES", "Gadget", "Operation", "Rule", "Step", "data", "gadget"]
 

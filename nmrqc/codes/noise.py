@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmrqc import limits
 from nmrqc.analysis.channels import Channel
-from nmrqc.errors import Location, NmrqcError, choose
-from nmrqc.files import plain, read_json
-from nmrqc.linalg import I2, Array, X, Y, Z, dagger, nearest_isometry
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support import limits
+from nmrqc.support.errors import Location, NmrqcError, choose
+from nmrqc.support.files import plain, read_json
+from nmrqc.support.linalg import I2, Array, X, Y, Z, dagger, nearest_isometry
 
 
 def _probabilities(*values: float) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmrqc.linalg import Array, dagger, nearest_isometry
+from nmrqc.support.linalg import Array, dagger, nearest_isometry
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from nmrqc.codes.catalogue import named
 from nmrqc.codes.noise import Noise, images
 from nmrqc.codes.optimum import maximise, polar, value_of
 from nmrqc.codes.stabilizer import Code, StabilizerCode, isometry_of, pauli_recovery
-from nmrqc.errors import NmrqcError, choose
-from nmrqc.linalg import Array, dagger
+from nmrqc.support.errors import NmrqcError, choose
+from nmrqc.support.linalg import Array, dagger
 
 METHODS = ("standard", "lightest", "likeliest", "leung", "stabilizer", "petz", "optimal", "eigqer", "block", "order")
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from nmrqc.codes.noise import Independent, Noise, compressed, factors, images
 from nmrqc.codes.optimum import maximise, polar, value_of
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, dagger
-from nmrqc.progress import track
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array, dagger
+from nmrqc.support.progress import track
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ from typing import TypeAlias
 import numpy as np
 import stim
 
-from nmrqc import limits
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, dagger
 from nmrqc.program.gates import Gate, gate, run
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array, dagger
 
 Pauli: TypeAlias = stim.PauliString
 

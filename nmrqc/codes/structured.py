@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from nmrqc.codes.optimum import data_matrix, maximise, polar, slack
-from nmrqc.errors import choose
-from nmrqc.linalg import Array, dagger
+from nmrqc.support.errors import choose
+from nmrqc.support.linalg import Array, dagger
 
 
 def _leading(targets: Array, count: int) -> Array:

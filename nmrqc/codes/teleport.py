@@ -12,10 +12,10 @@ from itertools import combinations, count, product
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.errors import NmrqcError, choose
-from nmrqc.linalg import I2, Array, H, X, Z, apply, dagger, kron, overlap, pauli, word_on, wrap
 from nmrqc.program.gates import ALIASES, GATES, Gate, gate, run, unitary
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError, choose
+from nmrqc.support.linalg import I2, Array, H, X, Z, apply, dagger, kron, overlap, pauli, word_on, wrap
 
 __all__ = ["Teleportation", "diagonal", "level", "teleport"]
 

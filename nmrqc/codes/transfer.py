@@ -7,14 +7,14 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from nmrqc import limits
 from nmrqc.codes import fidelities
 from nmrqc.codes.catalogue import named
 from nmrqc.codes.noise import compressed, images
 from nmrqc.codes.optimum import polar
 from nmrqc.codes.stabilizer import Code, isometry_of
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, dagger
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array, dagger
 
 __all__ = ["Chain", "Transfer", "coded_channel", "link_channel", "localisation", "send"]
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from nmrqc.compiler.ordering import Intervals, Ordered
-from nmrqc.linalg import Array
+from nmrqc.support.linalg import Array
 
 ALL_PATTERNS_UP_TO = 8
 

@@ -14,9 +14,9 @@ from nmrqc.compiler.ordering import Intervals, Ordered, order
 from nmrqc.compiler.refocusing import sign_matrix
 from nmrqc.compiler.steps import Local, Step, keeps_z
 from nmrqc.compiler.timeline import Epoch, Timeline, timeline
-from nmrqc.errors import Location
-from nmrqc.linalg import Array, Z
-from nmrqc.progress import track
+from nmrqc.support.errors import Location
+from nmrqc.support.linalg import Array, Z
+from nmrqc.support.progress import track
 
 # Every coupling is refocused after this many epochs, which keeps the time to compile linear in the circuit's length.
 CHUNK = 8

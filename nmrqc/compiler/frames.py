@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from nmrqc.errors import Location
-from nmrqc.linalg import Array, X, rz, wrap
 from nmrqc.schedule.events import Delay, Event, Gradient, Pulse, Rf
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.errors import Location
+from nmrqc.support.linalg import Array, X, rz, wrap
 
 TINY = 1e-10
 

@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 
-from nmrqc.linalg import Array
+from nmrqc.support.linalg import Array
 
 
 def _prime_power(q: int) -> tuple[int, int] | None:

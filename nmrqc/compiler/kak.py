@@ -10,7 +10,7 @@ from itertools import permutations
 import numpy as np
 
 from nmrqc.compiler.steps import NEGLIGIBLE, ZZ, Local, Step, keeps_z
-from nmrqc.linalg import I2, Array, H, X, Y, Z, dagger, rotation
+from nmrqc.support.linalg import I2, Array, H, X, Y, Z, dagger, rotation
 
 SWAP = np.eye(4)[[0, 2, 1, 3]]
 _MAGIC = np.array([[1, 0, 0, 1j], [0, 1j, 1, 0], [0, 1j, -1, 0], [1, 0, 0, -1j]]) / math.sqrt(2)

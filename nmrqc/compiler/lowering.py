@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from nmrqc import limits
 from nmrqc.compiler import kak, shannon
 from nmrqc.compiler.steps import ZZ, Local, Step, reduced
-from nmrqc.linalg import I2, Array, X, dagger, rz, wrap
 from nmrqc.program.gates import Gate
+from nmrqc.support import limits
+from nmrqc.support.linalg import I2, Array, X, dagger, rz, wrap
 
 
 def _diagonalise(matrix: Array) -> tuple[Array, float, float]:

@@ -5,9 +5,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from nmrqc.errors import Location, NmrqcError
-from nmrqc.linalg import Array
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.errors import Location, NmrqcError
+from nmrqc.support.linalg import Array
 
 QUARTER = math.pi / 2  # the ZZ angle of a CNOT
 

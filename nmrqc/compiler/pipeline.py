@@ -8,7 +8,6 @@ from functools import lru_cache
 from itertools import groupby
 from typing import Any
 
-from nmrqc import limits
 from nmrqc.compiler import echoes, reference, self_check
 from nmrqc.compiler.frames import Player
 from nmrqc.compiler.lowering import lower
@@ -17,14 +16,15 @@ from nmrqc.compiler.optimal import optimise
 from nmrqc.compiler.refocusing import Scheme, scheme
 from nmrqc.compiler.simplify import normal_form
 from nmrqc.compiler.steps import Local, Step
-from nmrqc.errors import NmrqcError, choose, located
-from nmrqc.files import PathLike
 from nmrqc.program.gates import Gate, gate
 from nmrqc.program.program import Barrier, Case, Operation, Placed, Program, Refocus, Relaxation, Run
-from nmrqc.progress import track
 from nmrqc.schedule.events import Pulse
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError, choose, located
+from nmrqc.support.files import PathLike
+from nmrqc.support.progress import track
 
 # Gates that recur, with other z rotations owed, are checked this often. Playing them again costs little more than a check.
 CHECKED_PLAYS = 3

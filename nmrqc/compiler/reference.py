@@ -11,9 +11,9 @@ from nmrqc.compiler.lowering import lower, swap
 from nmrqc.compiler.network import Network
 from nmrqc.compiler.refocusing import sign_matrix
 from nmrqc.compiler.steps import ZZ, Local, Step
-from nmrqc.linalg import Array
 from nmrqc.program.gates import Gate
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.linalg import Array
 
 
 def _route(term: ZZ, network: Network) -> Iterator[Step]:

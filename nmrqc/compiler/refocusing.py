@@ -8,10 +8,10 @@ from functools import lru_cache
 import numpy as np
 
 from nmrqc.compiler.hadamard_matrices import hadamard, least_order
-from nmrqc.errors import NmrqcError
-from nmrqc.files import plain
-from nmrqc.linalg import Array
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.files import plain
+from nmrqc.support.linalg import Array
 
 Pairs = Sequence[tuple[int, int]]
 

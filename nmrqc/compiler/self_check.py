@@ -18,11 +18,11 @@ from functools import lru_cache
 import numpy as np
 
 from nmrqc.compiler.steps import NEGLIGIBLE
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, X, apply, rotation, z_signs
 from nmrqc.program.gates import Gate
 from nmrqc.schedule.events import Delay, Event, Pulse
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array, X, apply, rotation, z_signs
 
 # The distance between unit vectors that always passes: an infidelity of 1e-8, or one angle wrong by 0.01 degrees.
 TOLERANCE = 1e-4

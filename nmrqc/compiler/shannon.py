@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nmrqc.linalg import Array, dagger
 from nmrqc.program.gates import Gate, gate
+from nmrqc.support.linalg import Array, dagger
 
 
 def multiplexed_rz(angles: Array, target: int, controls: Sequence[int]) -> list[Gate]:

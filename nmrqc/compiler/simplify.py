@@ -9,7 +9,7 @@ import numpy as np
 
 from nmrqc.compiler import kak
 from nmrqc.compiler.steps import NEGLIGIBLE, ZZ, Local, Step, keeps_z, moved, reduced
-from nmrqc.linalg import apply
+from nmrqc.support.linalg import apply
 
 _ZZ = np.array([1, -1, -1, 1])[:, None]
 

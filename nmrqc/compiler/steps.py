@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from nmrqc.errors import Location
-from nmrqc.linalg import Array, rz, wrap
+from nmrqc.support.errors import Location
+from nmrqc.support.linalg import Array, rz, wrap
 
 # The optimiser drops angles below this, in radians. They come from the rounded decimals of circuit files.
 NEGLIGIBLE = 4e-7

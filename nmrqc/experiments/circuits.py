@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc import limits
 from nmrqc.analysis.fid import Fid
-from nmrqc.errors import NmrqcError, choose
 from nmrqc.experiments import labelling
 from nmrqc.experiments.readout import Readout
-from nmrqc.linalg import Array, apply, dagger, kron, rotation
 from nmrqc.program.program import Preparation, Program, as_spectra
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError, choose
+from nmrqc.support.linalg import Array, apply, dagger, kron, rotation
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nmrqc import codes, limits
+from nmrqc import codes
 from nmrqc.codes.circuits import Circuits, searched
 from nmrqc.codes.optimum import value_of
 from nmrqc.codes.recoveries import targets_of
 from nmrqc.compiler.network import network
 from nmrqc.compiler.pipeline import Options, compile_program
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, X, Y, Z
 from nmrqc.program.gates import gate
 from nmrqc.program.program import Barrier, Case, Preparation, Program, Refocus, Run
-from nmrqc.progress import track
 from nmrqc.simulator.averaging import deviations
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array, X, Y, Z
+from nmrqc.support.progress import track
 
 CANDIDATES = ("phase-flip", "leung4", "five-qubit", "search3", "search4")
 # Inputs along +x, +y, +z and -z: enough to fix a channel on one qubit.

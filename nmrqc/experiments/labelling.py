@@ -8,14 +8,14 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from nmrqc import limits
 from nmrqc.compiler.hadamard_matrices import field_powers
-from nmrqc.errors import NmrqcError, located
-from nmrqc.linalg import X
 from nmrqc.program.gates import Gate, gate
 from nmrqc.program.program import Barrier, Operation, Preparation, Program, Run
 from nmrqc.schedule.events import Gradient, Pulse
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError, located
+from nmrqc.support.linalg import X
 
 Scans = tuple[tuple[float, tuple[Operation, ...]], ...]
 MOST_SPINS = 10

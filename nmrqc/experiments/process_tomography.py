@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc import limits
 from nmrqc.analysis.channels import Channel, pauli_words
 from nmrqc.analysis.fid import Fid
-from nmrqc.errors import NmrqcError, choose
 from nmrqc.experiments import labelling
 from nmrqc.experiments.labelling import Scans, prefixed
 from nmrqc.experiments.protocol import Measurements, Protocol, only_case
 from nmrqc.experiments.readout import Readout
 from nmrqc.experiments.state_tomography import Register
 from nmrqc.experiments.verification import EXACT_SPINS, intended
-from nmrqc.linalg import Array
 from nmrqc.program.gates import gate
 from nmrqc.program.program import Barrier, Operation, Preparation, Program, Run
 from nmrqc.schedule.events import Gradient, Pulse
 from nmrqc.simulator.propagator import Propagator
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError, choose
+from nmrqc.support.linalg import Array
 
 MOST_SPINS = 3
 Readings = Callable[[Hashable], Array]

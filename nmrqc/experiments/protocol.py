@@ -7,12 +7,12 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from nmrqc import limits
 from nmrqc.analysis.fid import Fid
-from nmrqc.errors import NmrqcError
 from nmrqc.experiments.readout import Estimate, Readout, Setting
-from nmrqc.linalg import wrap
 from nmrqc.program.program import Program, Run, as_spectra
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import wrap
 
 Result = TypeVar("Result")
 _SAME_PHASE_DEG = 1e-6

@@ -10,11 +10,11 @@ import numpy as np
 from nmrqc.analysis.fid import Fid
 from nmrqc.analysis.lines import LineFit, line_fit
 from nmrqc.analysis.terms import Terms, determined_terms
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array
 from nmrqc.program.program import Run
 from nmrqc.schedule.events import Acquire, Pulse
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array
 
 # For no pulse, 90 degrees about x and 90 degrees about y: the Pauli, and its sign, that ends up as X, Y and Z.
 _BEFORE = {

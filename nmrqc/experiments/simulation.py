@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nmrqc import limits
 from nmrqc.analysis import tables
 from nmrqc.analysis.fid import Fid, Spectrum
 from nmrqc.analysis.lines import Line, fit_for, fit_lines, folding
-from nmrqc.errors import NmrqcError, choose
-from nmrqc.files import PathLike, write
-from nmrqc.linalg import Array, as_qobj
-from nmrqc.parallel import Workers
 from nmrqc.schedule.events import Acquire
 from nmrqc.schedule.schedule import Point, Schedule
 from nmrqc.simulator import averaging, vectors
 from nmrqc.simulator.run import check_memory
 from nmrqc.simulator.tasks import Job
 from nmrqc.spins.molecule import Molecule
-from nmrqc.version import __version__
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError, choose
+from nmrqc.support.files import PathLike, write
+from nmrqc.support.linalg import Array, as_qobj
+from nmrqc.support.parallel import Workers
+from nmrqc.support.version import __version__
 
 if TYPE_CHECKING:
     from nmrqc.experiments.circuits import Outcome

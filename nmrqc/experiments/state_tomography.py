@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc import limits
 from nmrqc.analysis.channels import pauli_words
 from nmrqc.analysis.fid import Fid
-from nmrqc.errors import NmrqcError
 from nmrqc.experiments import labelling
 from nmrqc.experiments.protocol import Measurements, Protocol, only_case
 from nmrqc.experiments.readout import Readout
-from nmrqc.linalg import Array, as_qobj, kron, pauli
 from nmrqc.program.program import Case, Program, Run
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array, as_qobj, kron, pauli
 
 MOST_SPINS = 6
 

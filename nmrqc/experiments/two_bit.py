@@ -8,17 +8,17 @@ import numpy as np
 
 from nmrqc.analysis.fid import Fid
 from nmrqc.analysis.lines import fit_for
-from nmrqc.errors import NmrqcError, choose
 from nmrqc.experiments.process_tomography import ProcessProtocol, ProcessTomography
 from nmrqc.experiments.protocol import Protocol, designed
 from nmrqc.experiments.state_tomography import Register
-from nmrqc.files import read_text, shipped
 from nmrqc.language import nmrq
 from nmrqc.language.source import Source
-from nmrqc.linalg import Array
 from nmrqc.program.program import Program, as_spectra
 from nmrqc.spins.molecule import Molecule, Spin
 from nmrqc.spins.rf_spread import RfSpread
+from nmrqc.support.errors import NmrqcError, choose
+from nmrqc.support.files import read_text, shipped
+from nmrqc.support.linalg import Array
 
 # The signal that Leung measured after a 90 degree pulse.
 RF_SIGNAL = {"1H": 0.96, "13C": 0.92}

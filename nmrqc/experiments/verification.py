@@ -6,14 +6,14 @@ from itertools import chain, product
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.linalg import Array, z_signs
 from nmrqc.program.gates import Gate, run
 from nmrqc.program.program import Barrier, Placed, Program, Refocus, Relaxation, Run
 from nmrqc.schedule.events import Delay, Pulse, Rf
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.simulator.propagator import Propagator
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support import limits
+from nmrqc.support.linalg import Array, z_signs
 
 EXACT_SPINS = 9
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.errors import Location, NmrqcError
 from nmrqc.language.nmrq import read_molecule
 from nmrqc.program.gates import Gate, gate, inverse
 from nmrqc.program.program import Barrier, Case, Circuit, Operation, Program, Run
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support import limits
+from nmrqc.support.errors import Location, NmrqcError
 
 _DEFAULTS = (("chloroform", 2), ("crotonic4", 4), ("crotonic7", 7), ("dichlorocyclobutanone", 12))
 

@@ -3,13 +3,13 @@
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-from nmrqc.errors import NmrqcError, choose
 from nmrqc.language.expressions import Scope
 from nmrqc.language.signatures import Argument, Call, Definition, bind
 from nmrqc.language.source import Node
 from nmrqc.program.gates import Gate, gate, inverse
 from nmrqc.program.program import Barrier, Operation, Refocus
 from nmrqc.schedule.events import Acquire
+from nmrqc.support.errors import NmrqcError, choose
 
 if TYPE_CHECKING:
     from nmrqc.codes.circuits import Circuits

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.errors import NmrqcError, unknown
 from nmrqc.language.source import Node, Source, chain
 from nmrqc.language.units import KINDS, Quantity, unit
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError, unknown
 
 CONSTANTS = {
     "pi": Quantity(math.pi),

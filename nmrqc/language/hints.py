@@ -2,9 +2,9 @@
 
 import re
 
-from nmrqc.errors import NmrqcError
 from nmrqc.language.operations import lookup
 from nmrqc.language.source import with_comma_hint
+from nmrqc.support.errors import NmrqcError
 
 _READOUT = "an ensemble is read from its spectrum: end with pulse(90 deg, x) on a spin, then acquire"
 _OPERATIONS = {"hadamard": "h", "toffoli": "ccx", "fredkin": "cswap", "not": "x", "wait": "delay", "evolve": "delay"}

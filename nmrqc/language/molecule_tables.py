@@ -4,12 +4,12 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from nmrqc import limits
-from nmrqc.errors import Location, NmrqcError, located, unknown
-from nmrqc.files import PathLike
 from nmrqc.spins.isotopes import is_isotope, isotope
 from nmrqc.spins.molecule import Spin, require_number
-from nmrqc.spreadsheets import Cell, read_rows
+from nmrqc.support import limits
+from nmrqc.support.errors import Location, NmrqcError, located, unknown
+from nmrqc.support.files import PathLike
+from nmrqc.support.spreadsheets import Cell, read_rows
 
 SUFFIXES = (".csv", ".tsv")
 _BY_LETTER = {"H": "1H", "C": "13C", "N": "15N", "F": "19F", "P": "31P"}

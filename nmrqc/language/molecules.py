@@ -4,15 +4,15 @@ from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
-from nmrqc import limits
-from nmrqc.errors import NmrqcError, located, unknown
 from nmrqc.language.expressions import Scope, text
 from nmrqc.language.source import Node
 from nmrqc.language.units import KINDS
 from nmrqc.spins.isotopes import PROTON_HZ_PER_TESLA, RATIOS, isotope
 from nmrqc.spins.molecule import Molecule, Spin, check_coupling, check_decoupled
 from nmrqc.spins.rf_spread import RfSpread
-from nmrqc.spreadsheets import read_rows
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError, located, unknown
+from nmrqc.support.spreadsheets import read_rows
 
 
 def built_in() -> dict[str, Path]:

@@ -8,9 +8,6 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 
-from nmrqc import limits
-from nmrqc.errors import Location, NmrqcError, choose, unknown
-from nmrqc.files import PathLike, read_text
 from nmrqc.language import code_operations, molecules
 from nmrqc.language.expressions import Scope
 from nmrqc.language.hints import with_advice
@@ -23,6 +20,9 @@ from nmrqc.program.gates import ALIASES
 from nmrqc.program.program import PREPARATIONS, Case, Operation, Preparation, Program, Relaxation, Run
 from nmrqc.schedule.events import Acquire
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support import limits
+from nmrqc.support.errors import Location, NmrqcError, choose, unknown
+from nmrqc.support.files import PathLike, read_text
 
 Setting = str | float | Sequence[str | float]
 _TOP_LEVEL = ("molecule", "use", "param", "sweep", "cycle", "gate", "code", "prepare")

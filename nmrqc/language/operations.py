@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 
-from nmrqc.errors import NmrqcError
 from nmrqc.language import code_operations
 from nmrqc.language.signatures import Argument, Call, Definition
 from nmrqc.program.gates import ALIASES, GATES, gate
 from nmrqc.program.program import Barrier, Operation, Refocus
 from nmrqc.schedule import shapes
 from nmrqc.schedule.events import Acquire, Delay, Gradient, Pulse
+from nmrqc.support.errors import NmrqcError
 
 
 def degrees(radians: float) -> float:

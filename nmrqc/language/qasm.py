@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.errors import Location, NmrqcError, unknown
-from nmrqc.files import read_text
 from nmrqc.language.circuits import CircuitBuilder
 from nmrqc.language.expressions import flag_values
 from nmrqc.language.nmrq import Setting
 from nmrqc.language.qasm_expressions import integer, number
 from nmrqc.language.source import Node, Source, with_comma_hint
-from nmrqc.linalg import dagger
 from nmrqc.program.gates import ALIASES, GATES, Gate, gate, inverse, unitary
 from nmrqc.program.program import Barrier, Program
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support import limits
+from nmrqc.support.errors import Location, NmrqcError, unknown
+from nmrqc.support.files import read_text
+from nmrqc.support.linalg import dagger
 
 Steps = list[Gate | Barrier]
 _UNSUPPORTED = (

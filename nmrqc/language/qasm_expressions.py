@@ -5,9 +5,9 @@ import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from nmrqc import limits
-from nmrqc.errors import NmrqcError, unknown
 from nmrqc.language.source import Node, Source, chain
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError, unknown
 
 _CONSTANTS = {
     "pi": math.pi,

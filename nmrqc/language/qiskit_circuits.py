@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc.errors import NmrqcError
 from nmrqc.language.circuits import CircuitBuilder
 from nmrqc.program.gates import ALIASES, GATES, Gate, gate
 from nmrqc.program.program import Barrier, Program
 from nmrqc.spins.molecule import Molecule
-from nmrqc.version import __version__
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.version import __version__
 
 
 def is_circuit(source: object) -> bool:

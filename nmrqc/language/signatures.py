@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from nmrqc.errors import Location, NmrqcError, located, unknown
 from nmrqc.language.expressions import Scope, text
 from nmrqc.language.source import Node, Source
 from nmrqc.program.program import Operation
 from nmrqc.schedule.events import Acquire
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.errors import Location, NmrqcError, located, unknown
 
 REQUIRED: Any = object()
 

@@ -11,10 +11,10 @@ from typing import Any
 from lark import Lark, Token, Tree
 from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
-from nmrqc import limits
-from nmrqc.errors import Location, NmrqcError
-from nmrqc.files import plain, shipped
-from nmrqc.version import __version__
+from nmrqc.support import limits
+from nmrqc.support.errors import Location, NmrqcError
+from nmrqc.support.files import plain, shipped
+from nmrqc.support.version import __version__
 
 Node = Any  # a lark Tree, a Token, or None for an option left out
 

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
-from nmrqc import limits
-from nmrqc.errors import NmrqcError, unknown
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError, unknown
 
 Dimension = tuple[float, float, float, float]  # powers of s, T, K and ppm
 NONE: Dimension = (0, 0, 0, 0)

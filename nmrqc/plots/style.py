@@ -8,9 +8,9 @@ from math import degrees
 from pathlib import Path
 from typing import Any
 
-from nmrqc.errors import Location, NmrqcError
-from nmrqc.files import PathLike, writable
-from nmrqc.outputs import stamps
+from nmrqc.support.errors import Location, NmrqcError
+from nmrqc.support.files import PathLike, writable
+from nmrqc.support.outputs import stamps
 
 INK, BLUE, RED, GREY = "#1b1b1b", "#1f5fa8", "#c2452d", "#8a8a8a"
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from nmrqc.analysis.channels import Channel, pauli_words
-from nmrqc.linalg import Array
 from nmrqc.plots.style import BLUE, GREY, new_figure
+from nmrqc.support.linalg import Array
 
 
 def _matrices(figure: Any, panels: Sequence[tuple[Any, Array, str]], labels: Sequence[str]) -> None:

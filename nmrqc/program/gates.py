@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.errors import Location, NmrqcError
-from nmrqc.linalg import I2, Array, H, X, Y, Z, apply, dagger, rotation, rz
 from nmrqc.schedule.events import Located
+from nmrqc.support import limits
+from nmrqc.support.errors import Location, NmrqcError
+from nmrqc.support.linalg import I2, Array, H, X, Y, Z, apply, dagger, rotation, rz
 
 
 @dataclass(frozen=True, eq=False)

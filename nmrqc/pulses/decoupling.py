@@ -4,10 +4,10 @@ import math
 from collections.abc import Collection
 from dataclasses import replace
 
-from nmrqc.errors import NmrqcError
 from nmrqc.schedule.events import Acquire, Rf
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.spins.spectrometer import RfChannel, Spectrometer
+from nmrqc.support.errors import NmrqcError
 
 _WEAKEST_HZ = 1000.0  # WALTZ-16 covers about its own field either side of the carrier: here, 2 ppm at 500 MHz
 _LEAST_SHARE = 0.25  # of the time allowed, what a default acquisition keeps however long the sequence is

@@ -12,14 +12,14 @@ from itertools import product
 
 import numpy as np
 
-from nmrqc import cache
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, kron, rotation, z_signs
 from nmrqc.pulses.grape import Controls, Member, Problem
 from nmrqc.schedule.shapes import area
 from nmrqc.spins.driven import Driven
 from nmrqc.spins.hamiltonian import energies, hamiltonian
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support import cache
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array, kron, rotation, z_signs
 
 WHOLE_UP_TO = 4
 GOAL = 1e-4

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmrqc.linalg import Array, dagger
 from nmrqc.spins.driven import Driven, Series
+from nmrqc.support.linalg import Array, dagger
 
 
 @dataclass

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nmrqc.errors import Location, NmrqcError
-from nmrqc.linalg import Array
 from nmrqc.schedule.events import Delay, Event, Rf, Wave
 from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.spectrometer import Spectrometer, round_phase
+from nmrqc.support.errors import Location, NmrqcError
+from nmrqc.support.linalg import Array
 
 Rotations = dict[int, tuple[float, float]]  # angle and phase of each spin, in degrees
 _ON_GRID = 1e-7  # in ticks: a length this near a whole number differs from it only by rounding

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, field, replace
 
-from nmrqc import limits
-from nmrqc.errors import Location, NmrqcError
 from nmrqc.spins.molecule import Molecule, require_number
+from nmrqc.support import limits
+from nmrqc.support.errors import Location, NmrqcError
 
 
 @dataclass(frozen=True)

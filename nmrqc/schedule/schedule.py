@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from nmrqc.errors import NmrqcError, choose
-from nmrqc.files import PathLike, write
 from nmrqc.schedule.events import Acquire, Event, Pulse, Rf
 from nmrqc.spins.molecule import Molecule, require_number
+from nmrqc.support.errors import NmrqcError, choose
+from nmrqc.support.files import PathLike, write
 
 Values = Mapping[str, float]
 

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.errors import Location, NmrqcError
-from nmrqc.files import PathLike, plain, read_text
-from nmrqc.linalg import Array
 from nmrqc.schedule.events import Rf, Wave
 from nmrqc.spins.molecule import Spin
+from nmrqc.support import limits
+from nmrqc.support.errors import Location, NmrqcError
+from nmrqc.support.files import PathLike, plain, read_text
+from nmrqc.support.linalg import Array
 
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 

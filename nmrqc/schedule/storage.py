@@ -4,12 +4,12 @@ import json
 from dataclasses import asdict, replace
 from typing import Any
 
-from nmrqc.errors import Location, NmrqcError, choose, located
-from nmrqc.files import PathLike, check_format, read_json
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf, Wave
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.spins.molecule import Molecule, Spin, gamma_sign
 from nmrqc.spins.rf_spread import RfSpread
+from nmrqc.support.errors import Location, NmrqcError, choose, located
+from nmrqc.support.files import PathLike, check_format, read_json
 
 FORMAT, VERSION = "nmrqc.schedule", 1
 Json = dict[str, Any]

@@ -12,15 +12,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nmrqc.errors import AccuracyWarning
-from nmrqc.linalg import Array
-from nmrqc.parallel import Workers
 from nmrqc.schedule.events import Delay, Rf
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.simulator import stepping, t2star, tasks
 from nmrqc.simulator.engine import Model
 from nmrqc.simulator.members import GROUPS, Members, Rule, field_rule, heavier_than, rf_rules, thinned
 from nmrqc.simulator.tasks import Job
+from nmrqc.support.errors import AccuracyWarning
+from nmrqc.support.linalg import Array
+from nmrqc.support.parallel import Workers
 
 TOLERANCE = 1e-3  # in an FID's units, where one spin gives 1
 _PATHWAYS_UP_TO = TOLERANCE / 10  # the most error that pathways may have, and still be preferred

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nmrqc.linalg import Array, exponentials
+from nmrqc.support.linalg import Array, exponentials
 
 _CHUNK_ELEMENTS = 2**19  # of the matrices held at one time
 

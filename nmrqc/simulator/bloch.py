@@ -12,9 +12,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from nmrqc.linalg import PAULIS, Array, exponentials, z_signs
 from nmrqc.simulator.stepping import tolerance
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.linalg import PAULIS, Array, exponentials, z_signs
 
 _BASIS = np.array([PAULIS[letter].ravel() for letter in "IXYZ"]).T / math.sqrt(2)
 

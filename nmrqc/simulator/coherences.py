@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.linalg import Array, z_signs
-from nmrqc.progress import track
 from nmrqc.simulator.stepping import Rule, Stepping
 from nmrqc.spins.hamiltonian import Sector
-from nmrqc.sums import oscillations
+from nmrqc.support import limits
+from nmrqc.support.linalg import Array, z_signs
+from nmrqc.support.progress import track
+from nmrqc.support.sums import oscillations
 
 LARGEST_DIAGONALISED = 6500
 KEPT_BYTES = 1.5 * 2**30  # for the modes of all of one molecule's orders

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nmrqc.linalg import Array, dagger, rotation, z_signs
 from nmrqc.schedule.events import Delay, Pulse, Rf
 from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.transitions import Transitions
+from nmrqc.support.linalg import Array, dagger, rotation, z_signs
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from nmrqc.linalg import Array, dagger
 from nmrqc.schedule.events import Delay, Rf
 from nmrqc.simulator import batched
 from nmrqc.simulator.coherences import Coherence
@@ -14,7 +13,8 @@ from nmrqc.simulator.engine import Engine, Model, State
 from nmrqc.simulator.rf import RfPlayer
 from nmrqc.simulator.stepping import Stepping
 from nmrqc.spins.hamiltonian import Sector, sectors
-from nmrqc.sums import oscillations
+from nmrqc.support.linalg import Array, dagger
+from nmrqc.support.sums import oscillations
 
 # Up to this many elements in a coherence order, dense exponentials for all members beat an engine for each.
 LARGEST_BATCHED = 260

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nmrqc.linalg import Array
 from nmrqc.schedule.events import Pulse, Rf
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.linalg import Array
 
 GROUPS = 8
 _LIGHTEST_LISTED = 1e-8  # fields of less weight are not listed, but drawn from the Lorentzian's tail

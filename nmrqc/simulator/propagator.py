@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, apply, rotation, z_signs
 from nmrqc.schedule.events import Delay, Event, Pulse, Rf
 from nmrqc.schedule.schedule import Scan
 from nmrqc.simulator.rf import RfPlayer
 from nmrqc.spins.hamiltonian import Sector, energies, sectors
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array, apply, rotation, z_signs
 
 
 class Propagator:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, exponentials
 from nmrqc.schedule.events import Delay, Rf
 from nmrqc.simulator import batched
 from nmrqc.simulator.engine import Engine, Model, State
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array, exponentials
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")

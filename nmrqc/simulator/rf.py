@@ -7,14 +7,14 @@ from itertools import chain, islice, pairwise, repeat
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.linalg import Array, dagger, z_signs
 from nmrqc.schedule.events import Rf
 from nmrqc.simulator import bloch
 from nmrqc.simulator.engine import State
 from nmrqc.simulator.stepping import Rule, band_limited
 from nmrqc.spins.driven import Driven, Series
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support import limits
+from nmrqc.support.linalg import Array, dagger, z_signs
 
 _KEPT_BYTES = 2**28
 _SMALLEST_SPLIT = 6  # in spins; below it, one matrix is quicker than its blocks

@@ -7,8 +7,6 @@ from itertools import groupby
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.linalg import Array
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.simulator.engine import Engine, Model, State
@@ -17,6 +15,8 @@ from nmrqc.simulator.t2star import NoSpread, Pathways, Shifts
 from nmrqc.simulator.weak import WeakEngine
 from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.transitions import distorted_lines
+from nmrqc.support import limits
+from nmrqc.support.linalg import Array
 
 
 def common_start(sequences: Sequence[Sequence[Event]]) -> int:

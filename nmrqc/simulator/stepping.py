@@ -13,10 +13,10 @@ from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
-from nmrqc.linalg import Array, z_signs
 from nmrqc.schedule.events import Delay, Event, Rf
 from nmrqc.spins.hamiltonian import Sector, lowering, transitions
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.linalg import Array, z_signs
 
 _COUNTS = (1, 2, 3, 5, 8)
 _SHORT_EVENT_SHARE = 0.01

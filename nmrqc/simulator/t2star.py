@@ -14,13 +14,13 @@ from itertools import groupby
 
 import numpy as np
 
-from nmrqc.linalg import Array
 from nmrqc.schedule.events import Acquire, Delay, Pulse, Rf
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.simulator.engine import Engine, State
 from nmrqc.simulator.members import Members
 from nmrqc.spins.molecule import Molecule
-from nmrqc.sums import oscillations
+from nmrqc.support.linalg import Array
+from nmrqc.support.sums import oscillations
 
 Played = Pulse | Delay | Rf
 _EMPTY = 1e-15  # an element of a state below this is rounding

@@ -13,15 +13,15 @@ from pathlib import Path
 
 import numpy as np
 
-from nmrqc import cache
-from nmrqc.linalg import Array
-from nmrqc.parallel import Workers
-from nmrqc.progress import track
 from nmrqc.schedule.schedule import Point, Schedule
 from nmrqc.simulator import vectors
 from nmrqc.simulator.members import Members
 from nmrqc.simulator.run import Runner, common_start, forget_engines
-from nmrqc.version import __version__
+from nmrqc.support import cache
+from nmrqc.support.linalg import Array
+from nmrqc.support.parallel import Workers
+from nmrqc.support.progress import track
+from nmrqc.support.version import __version__
 
 SAVE_AFTER_S = 2.0
 _PARTS = 64

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.linalg import Array
 from nmrqc.schedule.events import Acquire, Delay, Pulse
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.simulator.propagator import Propagator
 from nmrqc.spins.hamiltonian import energies, lowering, sectors, transitions
 from nmrqc.spins.molecule import Molecule
-from nmrqc.sums import oscillations
+from nmrqc.support import limits
+from nmrqc.support.linalg import Array
+from nmrqc.support.sums import oscillations
 
 
 def stays_pure(molecule: Molecule) -> bool:

@@ -10,12 +10,12 @@ from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
-from nmrqc.linalg import Array
-from nmrqc.parallel import in_threads
 from nmrqc.schedule.events import Delay, Pulse, Rf
 from nmrqc.simulator.engine import Engine, Model, State, rotations
 from nmrqc.simulator.rf import RfPlayer
 from nmrqc.spins.lineshapes import exchange, own_factor, partner_factors
+from nmrqc.support.linalg import Array
+from nmrqc.support.parallel import in_threads
 
 _TO_MATRIX = np.array([[0.5, 0.5, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [0.5, -0.5, 0, 0]])
 _FROM_MATRIX = np.linalg.inv(_TO_MATRIX)

@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from nmrqc.linalg import Array, z_signs
 from nmrqc.spins.hamiltonian import hamiltonian, lowering
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.linalg import Array, z_signs
 
 
 class Driven:

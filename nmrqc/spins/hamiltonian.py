@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmrqc.linalg import Array, z_signs
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.linalg import Array, z_signs
 
 
 def energies(molecule: Molecule) -> Array:

@@ -2,7 +2,7 @@
 
 import re
 
-from nmrqc.errors import NmrqcError, unknown
+from nmrqc.support.errors import NmrqcError, unknown
 
 PROTON_HZ_PER_TESLA = 42.577478e6
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nmrqc.linalg import Array
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.linalg import Array
 
 
 def exchange(shift: Array, r1: float, seconds: Array | float) -> tuple[Array, Array, Array]:

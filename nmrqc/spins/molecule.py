@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.errors import NmrqcError, choose, unknown
-from nmrqc.linalg import Array
 from nmrqc.spins.isotopes import RATIOS, is_isotope, isotope
 from nmrqc.spins.rf_spread import RfSpread
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError, choose, unknown
+from nmrqc.support.linalg import Array
 
 _PLANCK_OVER_BOLTZMANN = 4.799243073e-11
 STRONG = 0.05

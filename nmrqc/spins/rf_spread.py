@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from nmrqc.errors import NmrqcError, choose
-from nmrqc.linalg import Array
+from nmrqc.support.errors import NmrqcError, choose
+from nmrqc.support.linalg import Array
 
 SHAPES = ("lorentzian", "gaussian", "table")
 RULE_ERROR = 1e-7  # of a quadrature, on any one term exp(i angle factor)

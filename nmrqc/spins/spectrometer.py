@@ -9,10 +9,10 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from nmrqc.errors import Location, NmrqcError, choose, located, unknown
-from nmrqc.files import PathLike, check_format, plain, read_text
 from nmrqc.spins.isotopes import isotope
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.errors import Location, NmrqcError, choose, located, unknown
+from nmrqc.support.files import PathLike, check_format, plain, read_text
 
 FORMAT, VERSION = "nmrqc.spectrometer", 1
 PHASE_STEP_DEG = 360 / 65536

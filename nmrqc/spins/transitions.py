@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.linalg import Array, z_signs
 from nmrqc.spins.hamiltonian import lowering, sectors, transitions
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support import limits
+from nmrqc.support.linalg import Array, z_signs
 
 MOST_LINES = 1024  # that are fitted one by one
 

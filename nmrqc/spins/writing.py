@@ -2,8 +2,8 @@
 
 import re
 
-from nmrqc.errors import NmrqcError
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.errors import NmrqcError
 
 
 def molecule_text(molecule: Molecule) -> str:

@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.errors import Location, NmrqcError, located
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient
 from nmrqc.schedule.shapes import parse_shape
 from nmrqc.spins.spectrometer import RfChannel
+from nmrqc.support import limits
+from nmrqc.support.errors import Location, NmrqcError, located
 from nmrqc.vendors.readback import Segment, centred, in_our_sense
 
 _DECOUPLER_ERROR_DEG = 10.0  # WALTZ-16 forgives about this much

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from nmrqc.analysis.fid import Fid
-from nmrqc.version import __version__
+from nmrqc.support.version import __version__
 
 
 def _frequencies(fid: Fid) -> dict[str, object]:

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from nmrqc.analysis.fid import Fid
-from nmrqc.errors import Location, NmrqcError, choose, located
-from nmrqc.files import PathLike, check_format, read_json, read_text
 from nmrqc.schedule import storage
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.spectrometer import RfChannel, Spectrometer
+from nmrqc.support.errors import Location, NmrqcError, choose, located
+from nmrqc.support.files import PathLike, check_format, read_json, read_text
+from nmrqc.support.version import __version__
 from nmrqc.vendors import bruker, bruker_reader, plan, spinq, varian
-from nmrqc.version import __version__
 
 MANIFEST, FORMAT, VERSION = "experiments.json", "nmrqc.export", 1
 VENDORS: dict[str, Any] = {"bruker": bruker, "varian": varian, "spinq": spinq}

@@ -9,14 +9,14 @@ from itertools import groupby
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.errors import NmrqcError
-from nmrqc.linalg import Array, wrap
 from nmrqc.schedule.events import Acquire, Gradient, Rf
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.schedule.shapes import as_field
 from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.spectrometer import PHASE_STEP_DEG, Spectrometer
+from nmrqc.support import limits
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.linalg import Array, wrap
 
 CIRCLE = 65536
 SAME_MAGNET = 0.005  # magnets sold as one frequency differ by less than this share, and the next size by far more

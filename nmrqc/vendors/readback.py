@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from nmrqc import limits
-from nmrqc.linalg import Array
 from nmrqc.schedule.events import Delay, Event, Rf
 from nmrqc.schedule.shapes import as_wave
+from nmrqc.support import limits
+from nmrqc.support.linalg import Array
 
 Segment = tuple[float, Array]  # a duration, and the complex amplitudes in Hz that share it equally
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from nmrqc.spins.isotopes import PROTON_HZ_PER_TESLA
 from nmrqc.spins.molecule import Molecule
-from nmrqc.version import __version__
+from nmrqc.support.version import __version__
 
 _WIDTH = 120
 _MAIN = """{count} for {vendor}, written by nmrqc {version}.

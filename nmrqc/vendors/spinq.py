@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from nmrqc.errors import Location, NmrqcError
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Rf
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.spectrometer import PHASE_STEP_DEG, RfChannel, Spectrometer
+from nmrqc.support.errors import Location, NmrqcError
 from nmrqc.vendors.plan import Experiment, Part, Step, gradient_percent
 from nmrqc.vendors.readback import Segment, in_our_sense, merge_channels
 from nmrqc.vendors.spinq_run import LONGEST_DEVICE_WAIT_S

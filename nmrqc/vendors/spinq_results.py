@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from nmrqc.analysis.fid import Fid
-from nmrqc.errors import NmrqcError
-from nmrqc.files import check_format, read_json
-from nmrqc.linalg import Array
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.files import check_format, read_json
+from nmrqc.support.linalg import Array
 from nmrqc.vendors.spinq import PATHS
 
 FORMAT, VERSION = "nmrqc.spinq", 1

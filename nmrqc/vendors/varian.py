@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nmrqc.errors import NmrqcError
 from nmrqc.schedule.events import Gradient
 from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.spectrometer import PHASE_STEP_DEG, Spectrometer
+from nmrqc.support.errors import NmrqcError
 from nmrqc.vendors.plan import CIRCLE, SAME_MAGNET, Experiment, Part, Shape, decimal, gradient_percent
 
 CYCLE_STEP = CIRCLE // 4

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from nmrqc.errors import Location, NmrqcError
+from nmrqc.support.errors import Location, NmrqcError
 
 _noted: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from nmrqc.errors import NmrqcError
+from nmrqc.support.errors import NmrqcError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

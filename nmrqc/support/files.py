@@ -13,9 +13,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from nmrqc import limits
-from nmrqc.errors import Location, NmrqcError
-from nmrqc.outputs import inputs, replacing, stamps
+from nmrqc.support import limits
+from nmrqc.support.errors import Location, NmrqcError
+from nmrqc.support.outputs import inputs, replacing, stamps
 
 PathLike = str | os.PathLike[str]
 
@@ -43,7 +43,7 @@ _MASS_NUMBER = re.compile(r"(?<![\w.)])[⁰¹²³⁴⁵⁶⁷⁸⁹]+(?=[A-Z])")
 
 def shipped(folder: str) -> Path:
     """Find grammar/ or sequences/: inside the wheel, or beside the package in a checkout."""
-    package = Path(__file__).parent
+    package = Path(__file__).parent.parent
     inside = package / "_shipped" / folder
     return inside if inside.is_dir() else package.parent / folder
 

@@ -13,9 +13,9 @@ from hashlib import sha256
 from itertools import count
 from pathlib import Path, PurePosixPath
 
-from nmrqc.errors import Location, NmrqcError
-from nmrqc.outputs import inputs, ownership
-from nmrqc.outputs.ownership import LISTING, MANIFEST, Listing
+from nmrqc.support.errors import Location, NmrqcError
+from nmrqc.support.outputs import inputs, ownership
+from nmrqc.support.outputs.ownership import LISTING, MANIFEST, Listing
 
 
 class FolderWarning(UserWarning):

@@ -5,8 +5,8 @@ import math
 import re
 from dataclasses import dataclass
 
-from nmrqc.errors import Location, NmrqcError
-from nmrqc.files import PathLike, plain, read_text
+from nmrqc.support.errors import Location, NmrqcError
+from nmrqc.support.files import PathLike, plain, read_text
 
 # A spreadsheet's error value, such as #N/A, is a cell and not a comment.
 _COMMENT = re.compile(r'\s*"?(sep=|#(?!N/A|[A-Z]+(/0)?[!?]|##+"?[,;\t]))')

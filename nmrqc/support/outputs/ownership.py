@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path, PurePosixPath
 
-from nmrqc.errors import Location, NmrqcError
+from nmrqc.support.errors import Location, NmrqcError
 
 LISTING, MANIFEST = ".nmrqc-files.json", "experiments.json"
 _FORMAT, _VERSION = "nmrqc.files", 1

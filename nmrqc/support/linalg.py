@@ -7,8 +7,9 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-Array = np.ndarray
+Array = NDArray[Any]
 
 I2 = np.eye(2, dtype=complex)
 X = np.array([[0, 1], [1, 0]], complex)

@@ -3,7 +3,7 @@
 import os
 from numbers import Integral
 
-from nmrqc.errors import NmrqcError
+from nmrqc.support.errors import NmrqcError
 
 FILE_BYTES = 4 * 2**20
 DATA_BYTES = 512 * 2**20

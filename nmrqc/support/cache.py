@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nmrqc.errors import NmrqcError
-from nmrqc.files import read_bytes, write
-from nmrqc.linalg import Array
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.files import read_bytes, write
+from nmrqc.support.linalg import Array
 
 
 def folder() -> Path:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nmrqc.linalg import Array
+from nmrqc.support.linalg import Array
 
 
 def _powers(rates: Array, step: float, count: int) -> Array:
