@@ -1,7 +1,5 @@
 """The whole public interface, which `nmrqc` hands out by name."""
 
-from nmrqc.analysis.channels import Channel
-from nmrqc.analysis.fid import Fid, Spectrum
 from nmrqc.analysis.lines import Line, fit_lines
 from nmrqc.api import (
     collapse_operators,
@@ -30,7 +28,9 @@ from nmrqc.lab import export, fit, process, write_dataset
 from nmrqc.program.program import Program
 from nmrqc.protocols import compare_codes, label, process_tomography, state_tomography, two_bit
 from nmrqc.schedule.schedule import Schedule
+from nmrqc.signals.fid import Fid, Spectrum
 from nmrqc.spins.molecule import Molecule, Spin
+from nmrqc.spins.quantum_channel import Channel
 from nmrqc.spins.rf_spread import RfSpread
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.version import __version__

@@ -136,7 +136,7 @@ def make_physical(schedule: Schedule, options: Options, workers: Workers | None 
         return schedule
     from nmrqc.pulses.physical import Style, realise
     from nmrqc.schedule import shapes
-    from nmrqc.spins import spectrometer
+    from nmrqc.spectrometer import profile as spectrometer
 
     profile, shape = spectrometer.load(options.spectrometer), options.shape
     if options.pulses == "ideal":

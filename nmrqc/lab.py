@@ -11,14 +11,16 @@ import numpy as np
 
 from nmrqc import api
 from nmrqc.analysis import fitting, peaks
-from nmrqc.analysis.fid import Fid, Spectrum
 from nmrqc.compiler.pipeline import Options
 from nmrqc.experiments.circuits import Outcome, read_outcome
 from nmrqc.language.molecules import built_in
 from nmrqc.schedule import shapes
 from nmrqc.schedule.events import Acquire, Pulse
 from nmrqc.schedule.schedule import Point, Scan, Schedule
-from nmrqc.spins import isotopes, spectrometer
+from nmrqc.signals.fid import Fid, Spectrum
+from nmrqc.spectrometer import profile as spectrometer
+from nmrqc.spectrometer.manifest import MANIFEST, Manifest
+from nmrqc.spins import isotopes
 from nmrqc.spins.molecule import Molecule, Spin
 from nmrqc.support.errors import Location, NmrqcError, choose, located
 from nmrqc.support.files import PathLike, write, write_folder
@@ -52,7 +54,7 @@ def _with_acquisitions(schedule: Schedule, most: int | None = None) -> Schedule:
     return replace(schedule, points=tuple(replace(p, scans=tuple(map(completed, p.scans))) for p in schedule.points))
 
 
-def _read_back_error(files: dict[str, str], manifest: folders.Manifest, schedule: Schedule) -> float:
+def _read_back_error(files: dict[str, str], manifest: Manifest, schedule: Schedule) -> float:
     ideal = replace(schedule, molecule=schedule.molecule.ideal())
     played = folders.read_back(files.__getitem__, manifest, ideal.molecule)
     wanted, found = (api.simulate(_with_acquisitions(item, 256)).fids for item in (ideal, played))
@@ -207,8 +209,8 @@ def write_dataset(
     files = dataset_writer.bruker_series(fids) if len(fids) > 1 or manifest else dataset_writer.bruker(fids[0])
     if not manifest and len(fids) > 1:
         entries = tuple((k, 1.0) for k in range(len(fids)))
-        manifest = folders.Manifest("bruker", {}, entries, tuple(fid.values for fid in fids)).to_json()
-    write_folder(path, files | ({folders.MANIFEST: manifest} if manifest else {}), overwrite)
+        manifest = Manifest("bruker", {}, entries, tuple(fid.values for fid in fids)).to_json()
+    write_folder(path, files | ({MANIFEST: manifest} if manifest else {}), overwrite)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from nmrqc import api
-from nmrqc.analysis.fid import Fid
 from nmrqc.compiler.pipeline import Options
 from nmrqc.experiments import circuits
 from nmrqc.experiments.process_tomography import ProcessProtocol, ProcessTomography
@@ -26,6 +25,7 @@ from nmrqc.experiments.state_tomography import (
 )
 from nmrqc.experiments.two_bit import TwoBit, TwoBitProtocol
 from nmrqc.program.program import PREPARATIONS, Preparation, Program
+from nmrqc.signals.fid import Fid
 from nmrqc.support.errors import AccuracyWarning, Location, choose, located
 from nmrqc.support.files import PathLike
 

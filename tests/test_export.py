@@ -14,7 +14,7 @@ from oracle import refusal
 from varian.console import Console
 
 import nmrqc
-from nmrqc.vendors.export import read_manifest
+from nmrqc.spectrometer.manifest import read_manifest
 
 OFF_RESONANCE = "molecule m { spin H 1H offset 120 Hz T2 1 s; spin P 31P offset -80 Hz T1 3 s; J H P 697 Hz }\n"
 SEQUENCES = {

@@ -7,7 +7,7 @@ import pytest
 
 import nmrqc
 from nmrqc.schedule.shapes import read_shape
-from nmrqc.spins import spectrometer
+from nmrqc.spectrometer import profile as spectrometer
 
 SEQUENCE = """# 20 °C, 10 µs
 molecule m {

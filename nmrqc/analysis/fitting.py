@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from nmrqc.analysis.fid import Fid
 from nmrqc.analysis.lines import MOST_LINES, find_transitions
+from nmrqc.signals.fid import Fid
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError

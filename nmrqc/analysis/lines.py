@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from nmrqc.analysis.envelopes import FEWEST_KNOTS, MOST_COLUMNS, Envelopes
-from nmrqc.analysis.fid import Fid
+from nmrqc.signals.fid import Fid
 from nmrqc.spins.hamiltonian import lowering, sectors, transitions
 from nmrqc.spins.lineshapes import own_factor, partner_factors
 from nmrqc.spins.molecule import Molecule

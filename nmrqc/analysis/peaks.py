@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmrqc.analysis.fid import Fid, Spectrum
+from nmrqc.signals.fid import Fid, Spectrum
 from nmrqc.support.linalg import Array
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from click import option
 
 from nmrqc import api, protocols
-from nmrqc.analysis.channels import Channel, pauli_words
 from nmrqc.cli import options as shared
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table
 from nmrqc.cli.summaries import HIDDEN, UNPHYSICAL
@@ -22,6 +21,7 @@ from nmrqc.experiments.two_bit import RUNS, Ellipse, TwoBit
 from nmrqc.plots import tomography as pictures
 from nmrqc.plots import two_bit as two_bit_pictures
 from nmrqc.plots.style import picture_kind, render
+from nmrqc.spins.quantum_channel import Channel, pauli_words
 from nmrqc.support.errors import NmrqcError
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from click import option
 
 from nmrqc import api, lab
-from nmrqc.analysis import tables
 from nmrqc.analysis.lines import folding
 from nmrqc.analysis.peaks import follow
 from nmrqc.cli import options as shared
@@ -18,6 +17,7 @@ from nmrqc.cli import summaries
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table, warn_of_shapes
 from nmrqc.plots import spectra
 from nmrqc.plots.style import BLUE, INK, RED, colours, duration, new_figure, picture_kind, render
+from nmrqc.signals import tables
 from nmrqc.spins.writing import molecule_text
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.files import check_folder_free

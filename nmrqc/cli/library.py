@@ -11,7 +11,7 @@ from nmrqc.cli import options as shared
 from nmrqc.cli.output import Outputs, print_json, print_table
 from nmrqc.language.molecule_tables import is_table, table_text
 from nmrqc.language.molecules import built_in
-from nmrqc.spins import spectrometer
+from nmrqc.spectrometer import profile as spectrometer
 from nmrqc.support.errors import Location, NmrqcError, choose
 from nmrqc.support.files import read_text
 

@@ -54,7 +54,7 @@ def plural(count: int, noun: str) -> str:
 
 def _is_result(path: Path) -> bool:
     """Say whether a file is a plot, table, schedule or report, just as nmrqc wrote it."""
-    from nmrqc.analysis import tables
+    from nmrqc.signals import tables
 
     try:
         if not path.is_file() or path.stat().st_size > limits.DATA_BYTES:

@@ -12,7 +12,6 @@ import click
 from click import option
 
 from nmrqc import api
-from nmrqc.analysis import tables
 from nmrqc.cli import options as shared
 from nmrqc.cli import summaries
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table, warn_of_shapes
@@ -22,6 +21,7 @@ from nmrqc.experiments.verification import ignored_loss, relaxation_loss
 from nmrqc.plots import diagram
 from nmrqc.plots.style import picture_kind, render
 from nmrqc.schedule.events import Pulse, Rf
+from nmrqc.signals import tables
 from nmrqc.spins.molecule import Molecule, Spin
 from nmrqc.support import limits
 from nmrqc.support.errors import Location, NmrqcError, located

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmrqc.analysis.channels import pauli_basis
 from nmrqc.codes.noise import compressed
+from nmrqc.spins.quantum_channel import pauli_basis
 from nmrqc.support.linalg import Array, dagger
 
 

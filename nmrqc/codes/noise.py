@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmrqc.analysis.channels import Channel
 from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.quantum_channel import Channel
 from nmrqc.support import limits
 from nmrqc.support.errors import Location, NmrqcError, choose
 from nmrqc.support.files import plain, read_json

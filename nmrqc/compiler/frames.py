@@ -1,6 +1,5 @@
 """Turn one-qubit gates and sign patterns into pulses, keeping every z rotation in software."""
 
-import cmath
 import math
 from dataclasses import replace
 
@@ -9,21 +8,9 @@ import numpy as np
 from nmrqc.schedule.events import Delay, Event, Gradient, Pulse, Rf
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import Location
-from nmrqc.support.linalg import Array, X, rz, wrap
+from nmrqc.support.linalg import Array, X, rz, split, wrap
 
 TINY = 1e-10
-
-
-def split(matrix: Array) -> tuple[float, float, float]:
-    """Return (z, angle, phase) such that the matrix is Rz(z) times the pulse (angle, phase), up to a global phase."""
-    (a, c), (b, d) = matrix.tolist()
-    scale = cmath.sqrt(a * d - b * c)
-    a, b = a / scale, b / scale
-    if abs(a) < TINY:
-        return 2 * cmath.phase(b) + math.pi, math.pi, 0.0
-    if abs(b) < TINY:
-        return -2 * cmath.phase(a), 0.0, 0.0
-    return -2 * cmath.phase(a), 2 * math.atan2(abs(b), abs(a)), cmath.phase(a) + cmath.phase(b) + math.pi / 2
 
 
 def _degrees(angle: float) -> float:

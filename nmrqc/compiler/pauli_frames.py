@@ -14,12 +14,11 @@ from itertools import product
 import numpy as np
 import stim
 
-from nmrqc.compiler.frames import split
 from nmrqc.compiler.kak import TO_Z
 from nmrqc.compiler.network import QUARTER, Network
 from nmrqc.compiler.routing import Routed
 from nmrqc.compiler.steps import NEGLIGIBLE, ZZ, Local, Step
-from nmrqc.support.linalg import I2, Array, H, dagger, rz
+from nmrqc.support.linalg import I2, Array, H, dagger, rz, split
 
 MOST_ROTATIONS, MOST_SPINS = 60, 12
 _WORK = 0.35

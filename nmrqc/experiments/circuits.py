@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc.analysis.fid import Fid
 from nmrqc.experiments import labelling
 from nmrqc.experiments.readout import Readout
 from nmrqc.program.program import Preparation, Program, as_spectra
+from nmrqc.signals.fid import Fid
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError, choose

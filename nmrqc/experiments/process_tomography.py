@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc.analysis.channels import Channel, pauli_words
-from nmrqc.analysis.fid import Fid
 from nmrqc.experiments import labelling
 from nmrqc.experiments.labelling import Scans, prefixed
 from nmrqc.experiments.protocol import Measurements, Protocol, only_case
@@ -17,8 +15,10 @@ from nmrqc.experiments.verification import EXACT_SPINS, intended
 from nmrqc.program.gates import gate
 from nmrqc.program.program import Barrier, Operation, Preparation, Program, Run
 from nmrqc.schedule.events import Gradient, Pulse
+from nmrqc.signals.fid import Fid
 from nmrqc.simulator.propagator import Propagator
 from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.quantum_channel import Channel, pauli_words
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError, choose
 from nmrqc.support.linalg import Array

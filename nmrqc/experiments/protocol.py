@@ -7,9 +7,9 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from nmrqc.analysis.fid import Fid
 from nmrqc.experiments.readout import Estimate, Readout, Setting
 from nmrqc.program.program import Program, Run, as_spectra
+from nmrqc.signals.fid import Fid
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import wrap

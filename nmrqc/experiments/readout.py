@@ -7,11 +7,11 @@ from itertools import product
 
 import numpy as np
 
-from nmrqc.analysis.fid import Fid
 from nmrqc.analysis.lines import LineFit, line_fit
 from nmrqc.analysis.terms import Terms, determined_terms
 from nmrqc.program.program import Run
 from nmrqc.schedule.events import Acquire, Pulse
+from nmrqc.signals.fid import Fid
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nmrqc.analysis import tables
-from nmrqc.analysis.fid import Fid, Spectrum
 from nmrqc.analysis.lines import Line, fit_for, fit_lines, folding
 from nmrqc.schedule.events import Acquire
 from nmrqc.schedule.schedule import Point, Schedule
+from nmrqc.signals import tables
+from nmrqc.signals.fid import Fid, Spectrum
 from nmrqc.simulator import averaging, vectors
 from nmrqc.simulator.run import check_memory
 from nmrqc.simulator.tasks import Job

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc.analysis.channels import pauli_words
-from nmrqc.analysis.fid import Fid
 from nmrqc.experiments import labelling
 from nmrqc.experiments.protocol import Measurements, Protocol, only_case
 from nmrqc.experiments.readout import Readout
 from nmrqc.program.program import Case, Program, Run
+from nmrqc.signals.fid import Fid
 from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.quantum_channel import pauli_words
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array, as_qobj, kron, pauli

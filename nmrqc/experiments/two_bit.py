@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc.analysis.fid import Fid
 from nmrqc.analysis.lines import fit_for
 from nmrqc.experiments.process_tomography import ProcessProtocol, ProcessTomography
 from nmrqc.experiments.protocol import Protocol, designed
@@ -14,6 +13,7 @@ from nmrqc.experiments.state_tomography import Register
 from nmrqc.language import nmrq
 from nmrqc.language.source import Source
 from nmrqc.program.program import Program, as_spectra
+from nmrqc.signals.fid import Fid
 from nmrqc.spins.molecule import Molecule, Spin
 from nmrqc.spins.rf_spread import RfSpread
 from nmrqc.support.errors import NmrqcError, choose

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc.analysis.channels import Channel, pauli_words
 from nmrqc.plots.style import BLUE, GREY, new_figure
+from nmrqc.spins.quantum_channel import Channel, pauli_words
 from nmrqc.support.linalg import Array
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from nmrqc.schedule.events import Acquire, Rf
 from nmrqc.schedule.schedule import Scan, Schedule
-from nmrqc.spins.spectrometer import RfChannel, Spectrometer
+from nmrqc.spectrometer.profile import RfChannel, Spectrometer
 from nmrqc.support.errors import NmrqcError
 
 _WEAKEST_HZ = 1000.0  # WALTZ-16 covers about its own field either side of the carrier: here, 2 ppm at 500 MHz

@@ -7,17 +7,16 @@ from itertools import combinations, groupby
 
 import numpy as np
 
-from nmrqc.compiler.frames import split
 from nmrqc.pulses.design import GOAL, WHOLE_UP_TO, Design, Request, Side, design, dressed_offsets
 from nmrqc.pulses.safety import check
 from nmrqc.pulses.timing import HardPulses, Rotations, Timer, composite
 from nmrqc.schedule.events import Delay, Event, Gradient, Pulse, Rf, Wave
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.schedule.shapes import as_wave
+from nmrqc.spectrometer.profile import Spectrometer, round_phase
 from nmrqc.spins.molecule import Molecule
-from nmrqc.spins.spectrometer import Spectrometer, round_phase
 from nmrqc.support.errors import Location, NmrqcError, located
-from nmrqc.support.linalg import I2, Array, rotation, wrap
+from nmrqc.support.linalg import I2, Array, rotation, split, wrap
 from nmrqc.support.parallel import Workers
 from nmrqc.support.progress import track
 

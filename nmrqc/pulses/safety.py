@@ -6,8 +6,8 @@ import numpy as np
 
 from nmrqc.schedule.events import Delay, Event, Gradient, Pulse, Rf
 from nmrqc.schedule.schedule import Scan, Schedule
+from nmrqc.spectrometer.profile import Spectrometer
 from nmrqc.spins.molecule import Molecule
-from nmrqc.spins.spectrometer import Spectrometer
 from nmrqc.support.errors import NmrqcError
 
 _REST_S = 10e-6  # a gap no longer than this, or than a few gating delays, does not let the probe cool

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nmrqc.schedule.events import Delay, Event, Rf, Wave
+from nmrqc.spectrometer.profile import Spectrometer, round_phase
 from nmrqc.spins.molecule import Molecule
-from nmrqc.spins.spectrometer import Spectrometer, round_phase
 from nmrqc.support.errors import Location, NmrqcError
 from nmrqc.support.linalg import Array
 

@@ -16,6 +16,7 @@ X = np.array([[0, 1], [1, 0]], complex)
 Y = np.array([[0, -1j], [1j, 0]])
 Z = np.array([[1, 0], [0, -1]], complex)
 H = (X + Z) / math.sqrt(2)
+_NO_AMPLITUDE = 1e-10  # an element of a unitary below this is rounding
 PAULIS = {"I": I2, "X": X, "Y": Y, "Z": Z}
 
 
@@ -29,6 +30,18 @@ def rotation(angle: float, phase: float) -> Array:
     """Return exp(-i angle (X cos phase + Y sin phase) / 2)."""
     cosine, sine = math.cos(angle / 2), math.sin(angle / 2) * cmath.exp(1j * phase)
     return np.array([[cosine, -1j * sine.conjugate()], [-1j * sine, cosine]])
+
+
+def split(matrix: Array) -> tuple[float, float, float]:
+    """Return (z, angle, phase) such that the matrix is Rz(z) times the pulse (angle, phase), up to a global phase."""
+    (a, c), (b, d) = matrix.tolist()
+    scale = cmath.sqrt(a * d - b * c)
+    a, b = a / scale, b / scale
+    if abs(a) < _NO_AMPLITUDE:
+        return 2 * cmath.phase(b) + math.pi, math.pi, 0.0
+    if abs(b) < _NO_AMPLITUDE:
+        return -2 * cmath.phase(a), 0.0, 0.0
+    return -2 * cmath.phase(a), 2 * math.atan2(abs(b), abs(a)), cmath.phase(a) + cmath.phase(b) + math.pi / 2
 
 
 def dagger(matrix: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient
 from nmrqc.schedule.shapes import parse_shape
-from nmrqc.spins.spectrometer import RfChannel
+from nmrqc.spectrometer.profile import RfChannel
 from nmrqc.support import limits
 from nmrqc.support.errors import Location, NmrqcError, located
 from nmrqc.vendors.readback import Segment, centred, in_our_sense

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from nmrqc.schedule.events import Gradient, Rf
 from nmrqc.schedule.schedule import Scan, Schedule
-from nmrqc.spins.spectrometer import Spectrometer
+from nmrqc.spectrometer.profile import Spectrometer
 from nmrqc.vendors import varian
 
 _LEAST_GATING_US = 2.0  # the shortest gap in which public Bruker programs switch power

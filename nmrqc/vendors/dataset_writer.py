@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from nmrqc.analysis.fid import Fid
+from nmrqc.signals.fid import Fid
 from nmrqc.support.version import __version__
 
 

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc.analysis.fid import Fid
+from nmrqc.signals.fid import Fid
+from nmrqc.spectrometer.manifest import MANIFEST, Manifest, read_manifest
 from nmrqc.spins.isotopes import is_isotope, isotope
 from nmrqc.support import limits
 from nmrqc.support.errors import Location, NmrqcError, located
 from nmrqc.support.files import PathLike, read_bytes, read_text
 from nmrqc.support.linalg import Array
 from nmrqc.support.outputs import ownership
-from nmrqc.vendors.export import MANIFEST, Manifest, read_manifest
 from nmrqc.vendors.spinq_results import read_result
 
 

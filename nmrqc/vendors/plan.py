@@ -12,8 +12,8 @@ import numpy as np
 from nmrqc.schedule.events import Acquire, Gradient, Rf
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.schedule.shapes import as_field
+from nmrqc.spectrometer.profile import PHASE_STEP_DEG, Spectrometer
 from nmrqc.spins.molecule import Molecule
-from nmrqc.spins.spectrometer import PHASE_STEP_DEG, Spectrometer
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array, wrap

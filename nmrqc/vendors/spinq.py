@@ -10,8 +10,8 @@ import numpy as np
 
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Rf
 from nmrqc.schedule.schedule import Schedule
+from nmrqc.spectrometer.profile import PHASE_STEP_DEG, RfChannel, Spectrometer
 from nmrqc.spins.molecule import Molecule
-from nmrqc.spins.spectrometer import PHASE_STEP_DEG, RfChannel, Spectrometer
 from nmrqc.support.errors import Location, NmrqcError
 from nmrqc.vendors.plan import Experiment, Part, Step, gradient_percent
 from nmrqc.vendors.readback import Segment, in_our_sense, merge_channels

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nmrqc.analysis.fid import Fid
+from nmrqc.signals.fid import Fid
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.files import check_format, read_json
 from nmrqc.support.linalg import Array

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc.analysis.fid import Fid, Spectrum
+from nmrqc.signals.fid import Fid, Spectrum
 from nmrqc.support import cache
 from nmrqc.support.errors import Location, NmrqcError
 from nmrqc.support.files import PathLike, writable

@@ -1,0 +1,1 @@
+"""What a receiver records: the Fid, its Spectrum, and their tables."""
