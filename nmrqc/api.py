@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from nmrqc.analysis.lines import thermal_lines
-from nmrqc.compiler import refocusing
-from nmrqc.compiler.pipeline import Options, compile_program, place
+from nmrqc.compiler.hadamard import refocusing
+from nmrqc.compiler.options import Options
+from nmrqc.compiler.pipeline import compile_program, place
 from nmrqc.experiments import labelling
 from nmrqc.experiments.simulation import Conditions, Simulation, simulate_schedule
 from nmrqc.experiments.verification import Verification, verify_schedule

@@ -11,7 +11,7 @@ import numpy as np
 
 from nmrqc import api
 from nmrqc.analysis import fitting, peaks
-from nmrqc.compiler.pipeline import Options
+from nmrqc.compiler.options import Options
 from nmrqc.experiments.circuits import Outcome, read_outcome
 from nmrqc.language.molecules import built_in
 from nmrqc.schedule import shapes

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from nmrqc import api
-from nmrqc.compiler.pipeline import Options
+from nmrqc.compiler.options import Options
 from nmrqc.experiments import circuits
 from nmrqc.experiments.process_tomography import ProcessProtocol, ProcessTomography
 from nmrqc.experiments.protocol import Protocol, Result

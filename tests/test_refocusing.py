@@ -6,8 +6,8 @@ import pytest
 from oracle import chain, compiled, refusal
 
 import nmrqc
-from nmrqc.compiler.hadamard_matrices import hadamard
-from nmrqc.compiler.refocusing import pulses_per_row, sign_matrix
+from nmrqc.compiler.hadamard.matrices import hadamard
+from nmrqc.compiler.hadamard.refocusing import pulses_per_row, sign_matrix
 
 # Up to 200, these are the multiples of four that Sylvester's and Paley's constructions and their products miss.
 MISSING = {92, 116, 156, 172, 184, 188}

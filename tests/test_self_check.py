@@ -10,7 +10,10 @@ from oracle import chain, compiled, refusal
 from qiskit import QuantumCircuit
 
 import nmrqc
-from nmrqc.compiler import frames, lowering, pauli_frames, pipeline, reference, self_check
+from nmrqc.compiler import frames, pipeline, self_check
+from nmrqc.compiler.decomposition import lowering
+from nmrqc.compiler.hadamard import scheme as reference
+from nmrqc.compiler.optimal import pauli_frames
 from nmrqc.program.gates import Gate, gate
 from nmrqc.schedule.events import Delay, Pulse
 

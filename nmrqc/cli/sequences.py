@@ -16,7 +16,7 @@ from nmrqc.cli import options as shared
 from nmrqc.cli import summaries
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table, warn_of_shapes
 from nmrqc.cli.summaries import coupling_used, describe
-from nmrqc.compiler import refocusing
+from nmrqc.compiler.hadamard import refocusing
 from nmrqc.experiments.verification import ignored_loss, relaxation_loss
 from nmrqc.plots import diagram
 from nmrqc.plots.style import picture_kind, render

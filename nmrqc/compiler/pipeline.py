@@ -3,18 +3,20 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from itertools import groupby
-from typing import Any
 
-from nmrqc.compiler import echoes, reference, self_check
+from nmrqc.compiler import self_check
+from nmrqc.compiler.decomposition.lowering import lower
 from nmrqc.compiler.frames import Player
-from nmrqc.compiler.lowering import lower
+from nmrqc.compiler.hadamard import scheme as reference
+from nmrqc.compiler.hadamard.refocusing import Scheme, scheme
 from nmrqc.compiler.network import network
-from nmrqc.compiler.optimal import optimise
-from nmrqc.compiler.refocusing import Scheme, scheme
-from nmrqc.compiler.simplify import normal_form
+from nmrqc.compiler.optimal import echoes
+from nmrqc.compiler.optimal.search import optimise
+from nmrqc.compiler.optimal.simplify import normal_form
+from nmrqc.compiler.options import Options
 from nmrqc.compiler.steps import Local, Step
 from nmrqc.program.gates import Gate, gate
 from nmrqc.program.program import Barrier, Case, Operation, Placed, Program, Refocus, Relaxation, Run
@@ -22,52 +24,11 @@ from nmrqc.schedule.events import Pulse
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits
-from nmrqc.support.errors import NmrqcError, choose, located
-from nmrqc.support.files import PathLike
+from nmrqc.support.errors import NmrqcError, located
 from nmrqc.support.progress import track
 
 # Gates that recur, with other z rotations owed, are checked this often. Playing them again costs little more than a check.
 CHECKED_PLAYS = 3
-
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """How to compile; the fields are the flags of `nmrqc compile`, with times in seconds and frequencies in Hz."""
-
-    scheme: str = "optimal"
-    pulse_cost: float | None = None
-    ignore_below: float = 0.0
-    pulses: str = "ideal"
-    spectrometer: Any = "generic"
-    composite: str | None = None
-    shape: PathLike = "grape"
-    shape_length: float | None = None
-
-    def __post_init__(self) -> None:
-        choose("scheme", self.scheme, ("optimal", "hadamard"))
-        choose("kind of pulses", self.pulses, ("ideal", "hard", "shaped"))
-        choose("composite pulse", self.composite or "bb1", ("bb1",))
-        if not all(0 <= (value or 0) < 1e6 for value in (self.pulse_cost, self.ignore_below, self.shape_length)):
-            raise NmrqcError(
-                "--pulse-cost, --ignore-below and --shape-length cannot be negative or huge", "check the units"
-            )
-        if (
-            self.composite
-            and self.pulses == "ideal"
-            or (self.shape != "grape" or self.shape_length)
-            and self.pulses != "shaped"
-        ):
-            raise NmrqcError("--composite needs physical pulses, and --shape needs shaped ones", "add --pulses shaped")
-
-    def pulse_s(self, molecule: Molecule) -> float:
-        """Return the time that is worth spending to save one pulse. A shape is long, so it is worth more."""
-        shapes = self.pulses == "shaped" and len(molecule.isotopes) < len(molecule)
-        return (1e-3 if shapes else 1.5e-4) if self.pulse_cost is None else self.pulse_cost
-
-    def planned(self, molecule: Molecule) -> Molecule:
-        """Return the molecule as the compiler is to see it."""
-        kept = tuple(coupling for coupling in molecule.couplings if abs(coupling[2]) >= self.ignore_below)
-        return molecule if len(kept) == len(molecule.couplings) else replace(molecule, couplings=kept)
 
 
 def _as_gate(step: Step) -> Gate:

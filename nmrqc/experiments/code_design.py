@@ -10,7 +10,8 @@ from nmrqc.codes.circuits import Circuits, searched
 from nmrqc.codes.optimum import value_of
 from nmrqc.codes.recoveries import targets_of
 from nmrqc.compiler.network import network
-from nmrqc.compiler.pipeline import Options, compile_program
+from nmrqc.compiler.options import Options
+from nmrqc.compiler.pipeline import compile_program
 from nmrqc.program.gates import gate
 from nmrqc.program.program import Barrier, Case, Preparation, Program, Refocus, Run
 from nmrqc.simulator.averaging import deviations

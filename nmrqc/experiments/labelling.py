@@ -8,7 +8,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from nmrqc.compiler.hadamard_matrices import field_powers
+from nmrqc.compiler.hadamard.matrices import field_powers
 from nmrqc.program.gates import Gate, gate
 from nmrqc.program.program import Barrier, Operation, Preparation, Program, Run
 from nmrqc.schedule.events import Gradient, Pulse

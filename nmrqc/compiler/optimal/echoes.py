@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from nmrqc.compiler.echo_lp import ALL_PATTERNS_UP_TO, EchoProgram, pattern_of, signs_of
 from nmrqc.compiler.frames import Player
+from nmrqc.compiler.hadamard.refocusing import sign_matrix
 from nmrqc.compiler.network import Network
-from nmrqc.compiler.ordering import Intervals, Ordered, order
-from nmrqc.compiler.refocusing import sign_matrix
+from nmrqc.compiler.optimal.echo_lp import ALL_PATTERNS_UP_TO, EchoProgram, pattern_of, signs_of
+from nmrqc.compiler.optimal.ordering import Intervals, Ordered, order
+from nmrqc.compiler.optimal.timeline import Epoch, Timeline, timeline
 from nmrqc.compiler.steps import Local, Step, keeps_z
-from nmrqc.compiler.timeline import Epoch, Timeline, timeline
 from nmrqc.support.errors import Location
 from nmrqc.support.linalg import Array, Z
 from nmrqc.support.progress import track

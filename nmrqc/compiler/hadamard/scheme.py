@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from nmrqc.compiler.decomposition.lowering import lower, swap
 from nmrqc.compiler.frames import Player
-from nmrqc.compiler.lowering import lower, swap
+from nmrqc.compiler.hadamard.refocusing import sign_matrix
 from nmrqc.compiler.network import Network
-from nmrqc.compiler.refocusing import sign_matrix
 from nmrqc.compiler.steps import ZZ, Local, Step
 from nmrqc.program.gates import Gate
 from nmrqc.spins.molecule import Molecule

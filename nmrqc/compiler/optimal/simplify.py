@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nmrqc.compiler import kak
+from nmrqc.compiler.decomposition import kak
 from nmrqc.compiler.steps import NEGLIGIBLE, ZZ, Local, Step, keeps_z, moved, reduced
 from nmrqc.support.linalg import apply
 

@@ -14,9 +14,9 @@ from itertools import product
 import numpy as np
 import stim
 
-from nmrqc.compiler.kak import TO_Z
+from nmrqc.compiler.decomposition.kak import TO_Z
 from nmrqc.compiler.network import QUARTER, Network
-from nmrqc.compiler.routing import Routed
+from nmrqc.compiler.optimal.routing import Routed
 from nmrqc.compiler.steps import NEGLIGIBLE, ZZ, Local, Step
 from nmrqc.support.linalg import I2, Array, H, dagger, rz, split
 

@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from itertools import permutations
 
-from nmrqc.compiler.lowering import lower
+from nmrqc.compiler.decomposition.lowering import lower
 from nmrqc.compiler.network import Network
-from nmrqc.compiler.routing import Item, Routed, route
-from nmrqc.compiler.simplify import Block, blocks, simplify
+from nmrqc.compiler.optimal.routing import Item, Routed, route
+from nmrqc.compiler.optimal.simplify import Block, blocks, simplify
+from nmrqc.compiler.optimal.timeline import timeline
 from nmrqc.compiler.steps import ZZ, Step, moved
-from nmrqc.compiler.timeline import timeline
 from nmrqc.program.gates import Gate
 
 
@@ -35,7 +35,7 @@ def _routings(lowered: list[list[Step]], network: Network, free: bool, relabel: 
 
 
 def _resyntheses(lowered: list[list[Step]], network: Network, free: bool, best: Routed, used: int) -> list[Routed]:
-    from nmrqc.compiler import pauli_frames
+    from nmrqc.compiler.optimal import pauli_frames
 
     n, bound = network.n, _seconds(best, network)
     forms = [pauli_frames.as_form(steps, n) for steps in lowered] if n <= pauli_frames.MOST_SPINS else [None]

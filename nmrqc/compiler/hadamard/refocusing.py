@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from nmrqc.compiler.hadamard_matrices import hadamard, least_order
+from nmrqc.compiler.hadamard.matrices import hadamard, least_order
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.files import plain

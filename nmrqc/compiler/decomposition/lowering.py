@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from nmrqc.compiler import kak, shannon
+from nmrqc.compiler.decomposition import kak, shannon
 from nmrqc.compiler.steps import ZZ, Local, Step, reduced
 from nmrqc.program.gates import Gate
 from nmrqc.support import limits

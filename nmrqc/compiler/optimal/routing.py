@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from nmrqc.compiler.lowering import cnot, swap
+from nmrqc.compiler.decomposition.lowering import cnot, swap
 from nmrqc.compiler.network import QUARTER, Network
-from nmrqc.compiler.simplify import Block
+from nmrqc.compiler.optimal.simplify import Block
 from nmrqc.compiler.steps import ZZ, Local, Step, moved
 
 Item = Local | Block | None  # None is a barrier

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc.compiler.ordering import Intervals, Ordered
+from nmrqc.compiler.optimal.ordering import Intervals, Ordered
 from nmrqc.support.linalg import Array
 
 ALL_PATTERNS_UP_TO = 8

@@ -1,0 +1,1 @@
+"""Any gate as one-qubit gates and ZZ rotations."""
