@@ -12,7 +12,7 @@ from nmrqc.compiler.hadamard import refocusing
 from nmrqc.compiler.options import Options
 from nmrqc.compiler.pipeline import compile_program, place
 from nmrqc.experiments import labelling
-from nmrqc.experiments.simulation import Conditions, Simulation, simulate_schedule
+from nmrqc.experiments.simulation import Simulation, simulate_schedule
 from nmrqc.experiments.verification import Verification, verify_schedule
 from nmrqc.language import nmrq
 from nmrqc.language.source import Source
@@ -20,6 +20,7 @@ from nmrqc.program.program import PREPARATIONS, Preparation, Program
 from nmrqc.schedule import storage
 from nmrqc.schedule.events import Acquire
 from nmrqc.schedule.schedule import Schedule
+from nmrqc.simulator.options import Conditions
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import Location, NmrqcError, choose, located
 from nmrqc.support.files import PathLike, read_text, shipped
@@ -209,7 +210,7 @@ def unitary(schedule: Schedule, *, coupling: str = "auto", point: int = 0, scan:
 
 def hamiltonian(sample: Sample, *, coupling: str = "auto") -> Any:
     """Return H in rad/s, as a qutip.Qobj."""
-    from nmrqc.simulator import reference
+    from nmrqc.simulator.engines import lindblad as reference
 
     found = molecule(sample)
     return reference.hamiltonian(found, found.full_coupling(coupling))
@@ -217,7 +218,7 @@ def hamiltonian(sample: Sample, *, coupling: str = "auto") -> Any:
 
 def collapse_operators(sample: Sample) -> list[Any]:
     """Return the Lindblad operators of T1 and T2, as qutip.mesolve takes them."""
-    from nmrqc.simulator import reference
+    from nmrqc.simulator.engines import lindblad as reference
 
     return reference.collapse_operators(molecule(sample))
 

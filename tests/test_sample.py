@@ -7,7 +7,8 @@ import pytest
 from oracle import compiled, integrals, refusal, simulated
 
 import nmrqc
-from nmrqc.simulator import full, t2star
+from nmrqc.simulator.engines import full
+from nmrqc.simulator.sample import t2star
 
 
 @pytest.mark.parametrize("engine", ["auto", "qutip"])

@@ -11,8 +11,9 @@ from test_simulator import assert_engines_agree, random_program
 
 import nmrqc
 from nmrqc.schedule.events import Rf, Wave
-from nmrqc.simulator import bloch, coherences, rf, weak
-from nmrqc.simulator.reference import collapse_operators
+from nmrqc.simulator.engines import coherences, rf, weak
+from nmrqc.simulator.engines.lindblad import collapse_operators
+from nmrqc.simulator.relaxation import bloch
 from nmrqc.support.sums import oscillations
 
 

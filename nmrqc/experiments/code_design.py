@@ -14,7 +14,7 @@ from nmrqc.compiler.options import Options
 from nmrqc.compiler.pipeline import compile_program
 from nmrqc.program.gates import gate
 from nmrqc.program.program import Barrier, Case, Preparation, Program, Refocus, Run
-from nmrqc.simulator.averaging import deviations
+from nmrqc.simulator.sample.averaging import deviations
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError

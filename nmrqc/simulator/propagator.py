@@ -7,7 +7,7 @@ import numpy as np
 
 from nmrqc.schedule.events import Delay, Event, Pulse, Rf
 from nmrqc.schedule.schedule import Scan
-from nmrqc.simulator.rf import RfPlayer
+from nmrqc.simulator.engines.rf import RfPlayer
 from nmrqc.spins.hamiltonian import Sector, energies, sectors
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import NmrqcError

@@ -9,10 +9,10 @@ import numpy as np
 
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf
 from nmrqc.schedule.schedule import Point, Scan, Schedule
-from nmrqc.simulator.engine import Engine, Model, State
-from nmrqc.simulator.members import Members
-from nmrqc.simulator.t2star import NoSpread, Pathways, Shifts
-from nmrqc.simulator.weak import WeakEngine
+from nmrqc.simulator.engines.engine import Engine, Model, State
+from nmrqc.simulator.engines.weak import WeakEngine
+from nmrqc.simulator.sample.members import Members
+from nmrqc.simulator.sample.t2star import NoSpread, Pathways, Shifts
 from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.transitions import distorted_lines
 from nmrqc.support import limits
@@ -46,11 +46,11 @@ def _coherent_spins(schedule: Schedule) -> int:
 @lru_cache(maxsize=2)
 def _engine(model: Model, name: str) -> Engine:
     if name == "qutip":
-        from nmrqc.simulator.reference import QutipEngine
+        from nmrqc.simulator.engines.lindblad import QutipEngine
 
         return QutipEngine(model)
     if name == "full":
-        from nmrqc.simulator.full import FullEngine
+        from nmrqc.simulator.engines.full import FullEngine
 
         return FullEngine(model)
     return WeakEngine(model)

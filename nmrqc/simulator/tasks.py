@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from nmrqc.schedule.schedule import Point, Schedule
-from nmrqc.simulator import vectors
-from nmrqc.simulator.members import Members
+from nmrqc.simulator.engines import vectors
 from nmrqc.simulator.run import Runner, common_start, forget_engines
+from nmrqc.simulator.sample.members import Members
 from nmrqc.support import cache
 from nmrqc.support.linalg import Array
 from nmrqc.support.parallel import Workers

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc.simulator.stepping import Rule, Stepping
+from nmrqc.simulator.relaxation.stepping import Rule, Stepping
 from nmrqc.spins.hamiltonian import Sector
 from nmrqc.support import limits
 from nmrqc.support.linalg import Array, z_signs

@@ -11,8 +11,8 @@ from functools import cached_property, lru_cache, reduce
 import numpy as np
 
 from nmrqc.schedule.events import Delay, Pulse, Rf
-from nmrqc.simulator.engine import Engine, Model, State, rotations
-from nmrqc.simulator.rf import RfPlayer
+from nmrqc.simulator.engines.engine import Engine, Model, State, rotations
+from nmrqc.simulator.engines.rf import RfPlayer
 from nmrqc.spins.lineshapes import exchange, own_factor, partner_factors
 from nmrqc.support.linalg import Array
 from nmrqc.support.parallel import in_threads

@@ -14,9 +14,11 @@ import numpy as np
 
 from nmrqc.schedule.events import Delay, Rf
 from nmrqc.schedule.schedule import Schedule
-from nmrqc.simulator import stepping, t2star, tasks
-from nmrqc.simulator.engine import Model
-from nmrqc.simulator.members import GROUPS, Members, Rule, field_rule, heavier_than, rf_rules, thinned
+from nmrqc.simulator import tasks
+from nmrqc.simulator.engines.engine import Model
+from nmrqc.simulator.relaxation import stepping
+from nmrqc.simulator.sample import t2star
+from nmrqc.simulator.sample.members import GROUPS, Members, Rule, field_rule, heavier_than, rf_rules, thinned
 from nmrqc.simulator.tasks import Job
 from nmrqc.support.errors import AccuracyWarning
 from nmrqc.support.linalg import Array

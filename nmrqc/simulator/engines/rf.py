@@ -8,9 +8,9 @@ from itertools import chain, islice, pairwise, repeat
 import numpy as np
 
 from nmrqc.schedule.events import Rf
-from nmrqc.simulator import bloch
-from nmrqc.simulator.engine import State
-from nmrqc.simulator.stepping import Rule, band_limited
+from nmrqc.simulator.engines.engine import State
+from nmrqc.simulator.relaxation import bloch
+from nmrqc.simulator.relaxation.stepping import Rule, band_limited
 from nmrqc.spins.driven import Driven, Series
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits

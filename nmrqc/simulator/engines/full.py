@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from nmrqc.schedule.events import Delay, Rf
-from nmrqc.simulator import batched
-from nmrqc.simulator.coherences import Coherence
-from nmrqc.simulator.engine import Engine, Model, State
-from nmrqc.simulator.rf import RfPlayer
-from nmrqc.simulator.stepping import Stepping
+from nmrqc.simulator.engines import batched
+from nmrqc.simulator.engines.coherences import Coherence
+from nmrqc.simulator.engines.engine import Engine, Model, State
+from nmrqc.simulator.engines.rf import RfPlayer
+from nmrqc.simulator.relaxation.stepping import Stepping
 from nmrqc.spins.hamiltonian import Sector, sectors
 from nmrqc.support.linalg import Array, dagger
 from nmrqc.support.sums import oscillations

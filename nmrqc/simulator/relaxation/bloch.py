@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from nmrqc.simulator.stepping import tolerance
+from nmrqc.simulator.relaxation.stepping import tolerance
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.linalg import PAULIS, Array, exponentials, z_signs
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from nmrqc.schedule.events import Delay, Rf
-from nmrqc.simulator import batched
-from nmrqc.simulator.engine import Engine, Model, State
+from nmrqc.simulator.engines import batched
+from nmrqc.simulator.engines.engine import Engine, Model, State
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array, exponentials

@@ -16,8 +16,8 @@ import numpy as np
 
 from nmrqc.schedule.events import Acquire, Delay, Pulse, Rf
 from nmrqc.schedule.schedule import Scan, Schedule
-from nmrqc.simulator.engine import Engine, State
-from nmrqc.simulator.members import Members
+from nmrqc.simulator.engines.engine import Engine, State
+from nmrqc.simulator.sample.members import Members
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.linalg import Array
 from nmrqc.support.sums import oscillations

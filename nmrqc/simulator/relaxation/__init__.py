@@ -1,0 +1,1 @@
+"""T1 and T2 during motion that does not commute with them."""
