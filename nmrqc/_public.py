@@ -18,6 +18,7 @@ from nmrqc.api import (
     unitary,
     verify,
 )
+from nmrqc.datasets.reading import read_dataset
 from nmrqc.experiments.circuits import Outcome
 from nmrqc.experiments.process_tomography import ProcessTomography
 from nmrqc.experiments.simulation import Simulation
@@ -34,7 +35,6 @@ from nmrqc.spins.quantum_channel import Channel
 from nmrqc.spins.rf_spread import RfSpread
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.version import __version__
-from nmrqc.vendors.datasets import read_dataset
 
 __all__ = [
     "Channel",

@@ -12,6 +12,8 @@ import numpy as np
 from nmrqc import api
 from nmrqc.analysis import fitting, peaks
 from nmrqc.compiler.options import Options
+from nmrqc.datasets import reading as datasets
+from nmrqc.datasets import writing as dataset_writer
 from nmrqc.experiments.circuits import Outcome, read_outcome
 from nmrqc.language.molecules import built_in
 from nmrqc.schedule import shapes
@@ -26,8 +28,9 @@ from nmrqc.support.errors import Location, NmrqcError, choose, located
 from nmrqc.support.files import PathLike, write, write_folder
 from nmrqc.support.parallel import Workers
 from nmrqc.support.version import __version__
-from nmrqc.vendors import consoles, dataset_writer, datasets, readme, spinq
+from nmrqc.vendors import consoles, readme
 from nmrqc.vendors import export as folders
+from nmrqc.vendors.spinq import scans as spinq
 
 TOLERANCE = 1e-4
 POOR_FIT = 0.5

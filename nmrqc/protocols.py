@@ -37,7 +37,7 @@ Data = Sequence[Fid] | PathLike | None
 
 def perform(protocol: Protocol[Result], data: Data, options: Mapping[str, Any]) -> Result:
     if isinstance(data, str | os.PathLike):
-        from nmrqc.vendors.datasets import read_experiments
+        from nmrqc.datasets.reading import read_experiments
 
         with located(Location(str(data))):
             dataset = read_experiments(data)

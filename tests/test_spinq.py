@@ -12,7 +12,7 @@ from spinq_device import GAIN, device  # noqa: F401
 
 import nmrqc
 from nmrqc.experiments.state_tomography import LabellingProtocol
-from nmrqc.vendors import spinq
+from nmrqc.vendors.spinq import scans as spinq
 
 pytestmark = [
     pytest.mark.usefixtures("cli"),

@@ -15,13 +15,13 @@ from nmrqc.analysis.peaks import follow
 from nmrqc.cli import options as shared
 from nmrqc.cli import summaries
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table, warn_of_shapes
+from nmrqc.datasets.reading import Dataset, read_experiments
 from nmrqc.plots import spectra
 from nmrqc.plots.style import BLUE, INK, RED, colours, duration, new_figure, picture_kind, render
 from nmrqc.signals import tables
 from nmrqc.spins.writing import molecule_text
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.files import check_folder_free
-from nmrqc.vendors.datasets import Dataset, read_experiments
 
 
 def run_export(source: Any, folder: Path, to: str | None, options: dict[str, Any], as_json: bool, force: bool) -> None:

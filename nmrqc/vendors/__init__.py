@@ -1,1 +1,1 @@
-"""Schedules to pulse programs, and datasets to and from FIDs."""
+"""Schedule to pulse programs, with one folder for each vendor."""

@@ -7,7 +7,7 @@ from itertools import groupby
 from nmrqc.schedule.events import Gradient, Rf
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.spectrometer.profile import Spectrometer
-from nmrqc.vendors import varian
+from nmrqc.vendors.varian import writer as varian
 
 _LEAST_GATING_US = 2.0  # the shortest gap in which public Bruker programs switch power
 

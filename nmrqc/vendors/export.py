@@ -15,7 +15,11 @@ from nmrqc.spectrometer.profile import Spectrometer
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import Location, NmrqcError, choose, located
 from nmrqc.support.files import PathLike, read_text
-from nmrqc.vendors import bruker, bruker_reader, plan, spinq, varian
+from nmrqc.vendors import plan
+from nmrqc.vendors.bruker import reader as bruker_reader
+from nmrqc.vendors.bruker import writer as bruker
+from nmrqc.vendors.spinq import scans as spinq
+from nmrqc.vendors.varian import writer as varian
 
 VENDORS: dict[str, Any] = {"bruker": bruker, "varian": varian, "spinq": spinq}
 READERS = ("bruker", "spinq")

@@ -9,7 +9,7 @@ from nmrqc.signals.fid import Fid
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.files import check_format, read_json
 from nmrqc.support.linalg import Array
-from nmrqc.vendors.spinq import PATHS
+from nmrqc.vendors.spinq.scans import PATHS
 
 FORMAT, VERSION = "nmrqc.spinq", 1
 _TICKS_PER_SECOND = (1.0, 1e3, 1e6)  # spinqlablink plots the time as ms, but nothing states its unit

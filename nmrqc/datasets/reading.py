@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from nmrqc.datasets.spinq import read_result
 from nmrqc.signals.fid import Fid
 from nmrqc.spectrometer.manifest import MANIFEST, Manifest, read_manifest
 from nmrqc.spins.isotopes import is_isotope, isotope
@@ -19,7 +20,6 @@ from nmrqc.support.errors import Location, NmrqcError, located
 from nmrqc.support.files import PathLike, read_bytes, read_text
 from nmrqc.support.linalg import Array
 from nmrqc.support.outputs import ownership
-from nmrqc.vendors.spinq_results import read_result
 
 
 @dataclass(frozen=True)

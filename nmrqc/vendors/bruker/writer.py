@@ -9,7 +9,7 @@ from nmrqc.schedule.events import Gradient
 from nmrqc.spectrometer.profile import PHASE_STEP_DEG, Spectrometer
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import NmrqcError
-from nmrqc.vendors import bruker_setup
+from nmrqc.vendors.bruker import setup_script as bruker_setup
 from nmrqc.vendors.plan import CIRCLE, Experiment, Part, Shape, decimal, gradient_percent
 
 CYCLE_STEP = 1

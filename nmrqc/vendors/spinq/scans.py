@@ -15,7 +15,7 @@ from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import Location, NmrqcError
 from nmrqc.vendors.plan import Experiment, Part, Step, gradient_percent
 from nmrqc.vendors.readback import Segment, in_our_sense, merge_channels
-from nmrqc.vendors.spinq_run import LONGEST_DEVICE_WAIT_S
+from nmrqc.vendors.spinq.spinq_run import LONGEST_DEVICE_WAIT_S
 
 CYCLE_STEP = None
 HOW_TO_RUN = """1. Read scans.txt. It gives the nucleus, points and width that each scan really acquires.

@@ -1,0 +1,1 @@
+"""Instruments' files to and from the Fid."""

@@ -1,0 +1,1 @@
+"""TopSpin pulse programs."""

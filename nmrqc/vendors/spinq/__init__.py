@@ -1,0 +1,1 @@
+"""A SpinQ Gemini's scans."""

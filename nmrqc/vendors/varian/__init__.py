@@ -1,0 +1,1 @@
+"""VnmrJ sequences."""
