@@ -6,8 +6,8 @@ import cvxpy
 import numpy as np
 
 from nmrqc import codes
-from nmrqc.codes.optimum import data_matrix
-from nmrqc.codes.recoveries import targets_of
+from nmrqc.codes.recovery.optimum import data_matrix
+from nmrqc.codes.recovery.recoveries import targets_of
 
 NOISE = codes.amplitude_damping(0.1)
 

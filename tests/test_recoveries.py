@@ -11,11 +11,12 @@ from scipy.optimize import minimize_scalar
 
 import nmrqc
 from nmrqc import codes
-from nmrqc.codes import amplitude_damping, damping, noise, recover
-from nmrqc.codes.cartan_search import layers
+from nmrqc.codes import amplitude_damping, noise, recover
 from nmrqc.codes.fidelities import logical_channel
-from nmrqc.codes.optimum import data_matrix, maximise, slack, value_of
-from nmrqc.codes.recoveries import targets_of
+from nmrqc.codes.recovery import damping
+from nmrqc.codes.recovery.optimum import data_matrix, maximise, slack, value_of
+from nmrqc.codes.recovery.recoveries import targets_of
+from nmrqc.codes.search.cartan import layers
 from nmrqc.program.gates import unitary
 
 slow = pytest.mark.slow

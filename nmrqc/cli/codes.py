@@ -15,8 +15,8 @@ from nmrqc.cli.lazy import LazyGroup
 from nmrqc.cli.output import Outputs, fixed, print_json, print_table
 from nmrqc.codes import noise
 from nmrqc.codes.circuits import decoded_errors
-from nmrqc.codes.search import random_start
-from nmrqc.codes.stabilizer import word
+from nmrqc.codes.search.biconvex import random_start
+from nmrqc.codes.stabilizer.code import word
 from nmrqc.plots import curves
 from nmrqc.plots.style import duration, picture_kind, render
 from nmrqc.support.errors import NmrqcError

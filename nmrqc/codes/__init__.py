@@ -1,17 +1,5 @@
 """Error-correcting codes, their noise, recoveries and searches. These names are public; docs/codes.md describes them."""
 
-from nmrqc.codes.cartan_search import CartanCode, cartan
-from nmrqc.codes.catalogue import (
-    NAMES,
-    add_qubit,
-    concatenate,
-    css,
-    damping_family,
-    linear_damping,
-    named,
-    paste,
-    remove_qubit,
-)
 from nmrqc.codes.fidelities import (
     Conditions,
     conditions,
@@ -35,9 +23,21 @@ from nmrqc.codes.noise import (
     renormalised,
     rotated_amplitude_damping,
 )
-from nmrqc.codes.recoveries import METHODS, Recovery, recover
-from nmrqc.codes.search import Search, biconvex
-from nmrqc.codes.stabilizer import StabilizerCode
+from nmrqc.codes.recovery.recoveries import METHODS, Recovery, recover
+from nmrqc.codes.search.biconvex import Search, biconvex
+from nmrqc.codes.search.cartan import CartanCode, cartan
+from nmrqc.codes.stabilizer.catalogue import (
+    NAMES,
+    add_qubit,
+    concatenate,
+    css,
+    damping_family,
+    linear_damping,
+    named,
+    paste,
+    remove_qubit,
+)
+from nmrqc.codes.stabilizer.code import StabilizerCode
 
 __all__ = [
     "CartanCode",

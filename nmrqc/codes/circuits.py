@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from nmrqc.codes.noise import Noise, compressed
-from nmrqc.codes.recoveries import recover
-from nmrqc.codes.search import Search, biconvex, random_start
-from nmrqc.codes.stabilizer import Pauli, StabilizerCode, as_tableau
+from nmrqc.codes.recovery.recoveries import recover
+from nmrqc.codes.search.biconvex import Search, biconvex, random_start
+from nmrqc.codes.stabilizer.code import Pauli, StabilizerCode, as_tableau
 from nmrqc.program.gates import Gate, inverse, unitary
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array, X, Z, nearest_isometry

@@ -7,8 +7,8 @@ import numpy as np
 
 from nmrqc import codes
 from nmrqc.codes.circuits import Circuits, searched
-from nmrqc.codes.optimum import value_of
-from nmrqc.codes.recoveries import targets_of
+from nmrqc.codes.recovery.optimum import value_of
+from nmrqc.codes.recovery.recoveries import targets_of
 from nmrqc.compiler.network import network
 from nmrqc.compiler.options import Options
 from nmrqc.compiler.pipeline import compile_program

@@ -5,9 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from nmrqc.codes.catalogue import named
-from nmrqc.codes.optimum import polar
-from nmrqc.codes.stabilizer import Pauli, StabilizerCode, act, pauli_recovery
+from nmrqc.codes.recovery.optimum import polar
+from nmrqc.codes.stabilizer.catalogue import named
+from nmrqc.codes.stabilizer.code import Pauli, StabilizerCode, act, pauli_recovery
 from nmrqc.program.gates import gate, run
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array, apply, dagger, word_on, z_signs

@@ -7,7 +7,7 @@ from operator import mul
 
 import numpy as np
 
-from nmrqc.codes.stabilizer import Pauli, StabilizerCode, word
+from nmrqc.codes.stabilizer.code import Pauli, StabilizerCode, word
 from nmrqc.support.errors import NmrqcError, unknown
 from nmrqc.support.linalg import Array, word_on
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmrqc.codes.catalogue import named
 from nmrqc.codes.gadgets import Gadget, Operation, data
+from nmrqc.codes.stabilizer.catalogue import named
 from nmrqc.program.gates import gate
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array, kron

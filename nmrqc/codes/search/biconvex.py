@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nmrqc.codes.noise import Independent, Noise, compressed, factors, images
-from nmrqc.codes.optimum import maximise, polar, value_of
+from nmrqc.codes.recovery.optimum import maximise, polar, value_of
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array, dagger
 from nmrqc.support.progress import track

@@ -8,7 +8,7 @@ import numpy as np
 
 from nmrqc.codes.fidelities import logical_channel, worst_case_fidelity
 from nmrqc.codes.noise import Noise, factors, images
-from nmrqc.codes.optimum import polar
+from nmrqc.codes.recovery.optimum import polar
 from nmrqc.program.gates import Gate, gate, inverse
 from nmrqc.support.errors import NmrqcError, choose
 from nmrqc.support.linalg import I2, Array, dagger, kron, pauli

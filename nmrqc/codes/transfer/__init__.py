@@ -8,10 +8,10 @@ from functools import cached_property, reduce
 import numpy as np
 
 from nmrqc.codes import fidelities
-from nmrqc.codes.catalogue import named
 from nmrqc.codes.noise import compressed, images
-from nmrqc.codes.optimum import polar
-from nmrqc.codes.stabilizer import Code, isometry_of
+from nmrqc.codes.recovery.optimum import polar
+from nmrqc.codes.stabilizer.catalogue import named
+from nmrqc.codes.stabilizer.code import Code, isometry_of
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array, dagger

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from nmrqc.codes.optimum import data_matrix, maximise, polar, slack
+from nmrqc.codes.recovery.optimum import data_matrix, maximise, polar, slack
 from nmrqc.support.errors import choose
 from nmrqc.support.linalg import Array, dagger
 

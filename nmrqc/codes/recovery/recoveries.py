@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from nmrqc.codes import damping, fidelities, structured
-from nmrqc.codes.catalogue import named
+from nmrqc.codes import fidelities
 from nmrqc.codes.noise import Noise, images
-from nmrqc.codes.optimum import maximise, polar, value_of
-from nmrqc.codes.stabilizer import Code, StabilizerCode, isometry_of, pauli_recovery
+from nmrqc.codes.recovery import damping, structured
+from nmrqc.codes.recovery.optimum import maximise, polar, value_of
+from nmrqc.codes.stabilizer.catalogue import named
+from nmrqc.codes.stabilizer.code import Code, StabilizerCode, isometry_of, pauli_recovery
 from nmrqc.spins.quantum_channel import pauli_basis
 from nmrqc.support.errors import NmrqcError, choose
 from nmrqc.support.linalg import Array, dagger

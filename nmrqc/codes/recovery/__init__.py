@@ -1,0 +1,1 @@
+"""Recoveries for a code and a channel."""

@@ -1,0 +1,1 @@
+"""Searches for codes that suit a channel."""
