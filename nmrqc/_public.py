@@ -35,6 +35,7 @@ from nmrqc.spins.quantum_channel import Channel
 from nmrqc.spins.rf_spread import RfSpread
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.version import __version__
+from nmrqc.views import notebook  # noqa: F401
 
 __all__ = [
     "Channel",

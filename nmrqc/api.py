@@ -185,7 +185,7 @@ def verify(source: Sequential, *, coupling: str = "auto", rf_error: float = 0.02
 
 def draw(source: Schedule | Program | PathLike, *, point: int = 0, scan: int = 0, **options: Any) -> Any:
     """Return the pulse diagram of one scan, as a matplotlib Figure."""
-    from nmrqc.plots.diagram import figure
+    from nmrqc.views.diagram import figure
 
     return figure(as_schedule(source, **options), point, scan)
 

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 
 import nmrqc
-from nmrqc.plots import curves
-from nmrqc.plots.style import render
 from nmrqc.support.files import write_folder
 from nmrqc.support.outputs.ownership import LISTING
+from nmrqc.views import curves
+from nmrqc.views.style import render
 
 PULSE = "use chloroform\npulse(90 deg, x) H\nacquire(points = 64) 1H\n"
 RESULTS = [

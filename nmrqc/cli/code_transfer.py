@@ -10,10 +10,10 @@ from click import option
 from nmrqc.cli import options as shared
 from nmrqc.cli.output import Outputs, fixed, print_json
 from nmrqc.codes.transfer import UNTIL, Chain, send
-from nmrqc.plots.style import picture_kind, render
-from nmrqc.plots.transfer import figure
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.files import plain
+from nmrqc.views.style import picture_kind, render
+from nmrqc.views.transfer import figure
 
 
 def _numbers(_context: object, parameter: click.Parameter, written: str | None) -> list[float] | None:

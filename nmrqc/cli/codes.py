@@ -17,9 +17,9 @@ from nmrqc.codes import noise
 from nmrqc.codes.circuits import decoded_errors
 from nmrqc.codes.search.biconvex import random_start
 from nmrqc.codes.stabilizer.code import word
-from nmrqc.plots import curves
-from nmrqc.plots.style import duration, picture_kind, render
 from nmrqc.support.errors import NmrqcError
+from nmrqc.views import curves
+from nmrqc.views.style import duration, picture_kind, render
 
 channel = option(
     "--channel", required=True, metavar="TEXT|FILE", help='Such as "amplitude_damping(0.1)", or a tomography\'s JSON.'

@@ -18,11 +18,11 @@ from nmrqc.experiments.process_tomography import ProcessTomography
 from nmrqc.experiments.protocol import Protocol, Result
 from nmrqc.experiments.state_tomography import StateTomography
 from nmrqc.experiments.two_bit import RUNS, Ellipse, TwoBit
-from nmrqc.plots import tomography as pictures
-from nmrqc.plots import two_bit as two_bit_pictures
-from nmrqc.plots.style import picture_kind, render
 from nmrqc.spins.quantum_channel import Channel, pauli_words
 from nmrqc.support.errors import NmrqcError
+from nmrqc.views import tomography as pictures
+from nmrqc.views import two_bit as two_bit_pictures
+from nmrqc.views.style import picture_kind, render
 
 
 def _perform(

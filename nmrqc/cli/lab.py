@@ -16,12 +16,12 @@ from nmrqc.cli import options as shared
 from nmrqc.cli import summaries
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table, warn_of_shapes
 from nmrqc.datasets.reading import Dataset, read_experiments
-from nmrqc.plots import spectra
-from nmrqc.plots.style import BLUE, INK, RED, colours, duration, new_figure, picture_kind, render
 from nmrqc.signals import tables
 from nmrqc.spins.writing import molecule_text
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.files import check_folder_free
+from nmrqc.views import spectra
+from nmrqc.views.style import BLUE, INK, RED, colours, duration, new_figure, picture_kind, render
 
 
 def run_export(source: Any, folder: Path, to: str | None, options: dict[str, Any], as_json: bool, force: bool) -> None:

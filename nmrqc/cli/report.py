@@ -14,14 +14,14 @@ from nmrqc.cli import options as shared
 from nmrqc.cli import summaries
 from nmrqc.cli.output import Outputs, numeric_columns, print_json
 from nmrqc.experiments.simulation import Simulation
-from nmrqc.plots import diagram
-from nmrqc.plots.style import duration, render
 from nmrqc.simulator.options import Conditions
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import Location, NmrqcError
 from nmrqc.support.files import read_text
 from nmrqc.support.outputs import stamps
 from nmrqc.support.version import __version__
+from nmrqc.views import diagram
+from nmrqc.views.style import duration, render
 
 _HEAD = """<!doctype html>
 <html lang="en">

@@ -18,8 +18,6 @@ from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_tab
 from nmrqc.cli.summaries import coupling_used, describe
 from nmrqc.compiler.hadamard import refocusing
 from nmrqc.experiments.verification import ignored_loss, relaxation_loss
-from nmrqc.plots import diagram
-from nmrqc.plots.style import picture_kind, render
 from nmrqc.schedule.events import Pulse, Rf
 from nmrqc.signals import tables
 from nmrqc.spins.molecule import Molecule, Spin
@@ -27,6 +25,8 @@ from nmrqc.support import limits
 from nmrqc.support.errors import Location, NmrqcError, located
 from nmrqc.support.files import check_folder_free, read_text
 from nmrqc.support.outputs import inputs, stamps
+from nmrqc.views import diagram
+from nmrqc.views.style import picture_kind, render
 
 
 @click.command("compile")

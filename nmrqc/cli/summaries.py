@@ -7,11 +7,11 @@ from nmrqc.analysis.lines import Line
 from nmrqc.cli.output import fixed, note, plural
 from nmrqc.experiments.simulation import Simulation
 from nmrqc.experiments.verification import Verification
-from nmrqc.plots import spectra
-from nmrqc.plots.style import duration, point_label
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import NmrqcError
+from nmrqc.views import spectra
+from nmrqc.views.style import duration, point_label
 
 SHOWN_LINES = 40
 HIDDEN = "unresolved couplings or faint lines"

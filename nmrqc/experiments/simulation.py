@@ -55,11 +55,6 @@ class Simulation:
             raise NmrqcError(f"the sweep has {len(self.fids)} FIDs", "use .fids, which has one for each point")
         return self.fids[0]
 
-    def _repr_png_(self) -> bytes:
-        from nmrqc.plots import spectra, style
-
-        return style.thumbnail(spectra.smoothed(self.fids, self.schedule.units, self.schedule.molecule.name))
-
     def spectrum(self, point: int = 0, **processing: Any) -> Spectrum:
         """Transform one point's FID, with the options of `Fid.spectrum`."""
         return self.fids[point].spectrum(**processing)

@@ -98,11 +98,3 @@ class Schedule:
         return (
             f"<Schedule on {self.molecule.name}: {len(self.points)} x {len(self.scans)} scans, {self.duration_s:.4g} s>"
         )
-
-    def _repr_png_(self) -> bytes | None:
-        from nmrqc.plots import diagram, style
-
-        try:
-            return style.thumbnail(diagram.figure(self))
-        except NmrqcError:  # too long to draw, so a notebook shows the text
-            return None

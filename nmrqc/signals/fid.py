@@ -22,11 +22,6 @@ class Spectrum:
     isotope: str
     values: Mapping[str, float] = field(default_factory=dict)
 
-    def _repr_png_(self) -> bytes:
-        from nmrqc.plots import spectra, style
-
-        return style.thumbnail(spectra.spectrum_figure(self))
-
 
 @dataclass(frozen=True, eq=False)
 class Fid:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from nmrqc.codes.transfer import Chain, send
-from nmrqc.plots.curves import Curve, draw
-from nmrqc.plots.style import new_figure
+from nmrqc.views.curves import Curve, draw
+from nmrqc.views.style import new_figure
 
 
 def figure(chain: Chain, *, disorder: float = 0.0, draws: int = 200, **settings: Any) -> Any:

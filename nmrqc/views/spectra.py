@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc.plots.style import BLUE, RED, colours, legend_entry, new_figure, nucleus, point_label, tidy
 from nmrqc.signals.fid import Fid, Spectrum
+from nmrqc.views.style import BLUE, RED, colours, legend_entry, new_figure, nucleus, point_label, tidy
 
 
 def _regions(spectra: Sequence[Spectrum], share: float) -> list[tuple[float, float]]:

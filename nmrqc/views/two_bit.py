@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nmrqc.experiments.two_bit import Ellipse, TwoBit, intensity
-from nmrqc.plots.style import BLUE, GREY, RED, colours, duration, new_figure, tidy
+from nmrqc.views.style import BLUE, GREY, RED, colours, duration, new_figure, tidy
 
 
 def _ellipses(axes: Any, ellipses: Sequence[Ellipse], title: str) -> None:

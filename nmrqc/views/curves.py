@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from nmrqc.plots.style import INK, legend_entry, new_figure, tidy
 from nmrqc.support.linalg import Array
+from nmrqc.views.style import INK, legend_entry, new_figure, tidy
 
 Curve = tuple[Sequence[float] | Array, Sequence[float] | Array]
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc.plots.style import BLUE, GREY, INK, duration, new_figure, nucleus
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError
+from nmrqc.views.style import BLUE, GREY, INK, duration, new_figure, nucleus
 
 MOST_COLUMNS = 1500
 _ROW_WIDTH = 22.0

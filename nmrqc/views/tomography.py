@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc.plots.style import BLUE, GREY, new_figure
 from nmrqc.spins.quantum_channel import Channel, pauli_words
 from nmrqc.support.linalg import Array
+from nmrqc.views.style import BLUE, GREY, new_figure
 
 
 def _matrices(figure: Any, panels: Sequence[tuple[Any, Array, str]], labels: Sequence[str]) -> None:
