@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 from nmrqc.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from nmrqc._public import *  # noqa: F403
+    from nmrqc.api.public import *  # noqa: F403
 
 
 def __getattr__(name: str) -> Any:
     """Load the interface on first use, so that a command pays only for the modules that it needs."""
     if not name.startswith("_") or name == "__all__":
         if name == "__all__" or not find_spec(f"{__name__}.{name}"):
-            return getattr(import_module("nmrqc._public"), name)
+            return getattr(import_module("nmrqc.api.public"), name)
         return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module 'nmrqc' has no attribute {name!r}")
 

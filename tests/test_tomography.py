@@ -94,7 +94,7 @@ def test_conditioning_on_an_ancilla_gives_a_projection():
 
 
 def test_the_receivers_gain_and_phase_are_calibrated_away():
-    from nmrqc.protocols import process_protocol
+    from nmrqc.api.protocols import process_protocol
 
     program = ideal("formate", "cz H, C")
     fids = nmrqc.simulate(process_protocol(program, (), None, "inputs", (), {}).program).fids

@@ -9,7 +9,8 @@ import click
 import numpy as np
 from click import option
 
-from nmrqc import codes, protocols
+from nmrqc import codes
+from nmrqc.api import protocols
 from nmrqc.cli import options as shared
 from nmrqc.cli.lazy import LazyGroup
 from nmrqc.cli.output import Outputs, fixed, print_json, print_table

@@ -10,7 +10,8 @@ import click
 import numpy as np
 from click import option
 
-from nmrqc import api, protocols
+from nmrqc.api import protocols
+from nmrqc.api import sequences as api
 from nmrqc.cli import options as shared
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table
 from nmrqc.cli.summaries import HIDDEN, UNPHYSICAL

@@ -9,9 +9,10 @@ import click
 import numpy as np
 from click import option
 
-from nmrqc import api, lab
 from nmrqc.analysis.lines import folding
 from nmrqc.analysis.peaks import follow
+from nmrqc.api import lab
+from nmrqc.api import sequences as api
 from nmrqc.cli import options as shared
 from nmrqc.cli import summaries
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table, warn_of_shapes

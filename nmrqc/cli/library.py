@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 from click import option
 
-from nmrqc import api
+from nmrqc.api import sequences as api
 from nmrqc.cli import options as shared
 from nmrqc.cli.output import Outputs, print_json, print_table
 from nmrqc.language.molecule_tables import is_table, table_text

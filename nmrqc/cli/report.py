@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from nmrqc import api
+from nmrqc.api import sequences as api
 from nmrqc.cli import options as shared
 from nmrqc.cli import summaries
 from nmrqc.cli.output import Outputs, numeric_columns, print_json

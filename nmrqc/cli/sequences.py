@@ -11,7 +11,7 @@ from typing import Any
 import click
 from click import option
 
-from nmrqc import api
+from nmrqc.api import sequences as api
 from nmrqc.cli import options as shared
 from nmrqc.cli import summaries
 from nmrqc.cli.output import Outputs, fixed, note, plural, print_json, print_table, warn_of_shapes
@@ -115,7 +115,7 @@ def simulate(
         (plot, lambda path: render(summaries.spectra_figure(result, processing, file.name), path)),
     )
     if dataset:
-        from nmrqc.lab import write_dataset
+        from nmrqc.api.lab import write_dataset
 
         inputs.refuse(dataset)
         write_dataset(result.fids, dataset, overwrite=force, manifest=schedule.about.get("manifest"))

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from nmrqc import api
 from nmrqc.analysis import fitting, peaks
+from nmrqc.api import sequences as api
 from nmrqc.compiler.options import Options
 from nmrqc.datasets import reading as datasets
 from nmrqc.datasets import writing as dataset_writer

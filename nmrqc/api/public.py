@@ -1,7 +1,9 @@
 """The whole public interface, which `nmrqc` hands out by name."""
 
 from nmrqc.analysis.lines import Line, fit_lines
-from nmrqc.api import (
+from nmrqc.api.lab import export, fit, process, write_dataset
+from nmrqc.api.protocols import compare_codes, label, process_tomography, state_tomography, two_bit
+from nmrqc.api.sequences import (
     collapse_operators,
     compile,
     draw,
@@ -25,9 +27,7 @@ from nmrqc.experiments.simulation import Simulation
 from nmrqc.experiments.state_tomography import LabellingReport, StateTomography
 from nmrqc.experiments.two_bit import TwoBit
 from nmrqc.experiments.verification import Verification
-from nmrqc.lab import export, fit, process, write_dataset
 from nmrqc.program.program import Program
-from nmrqc.protocols import compare_codes, label, process_tomography, state_tomography, two_bit
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.signals.fid import Fid, Spectrum
 from nmrqc.spins.molecule import Molecule, Spin
