@@ -1,1 +1,1 @@
-"""The functions that `nmrqc` hands out and the commands call: thin, typed, and free of physics."""
+"""The functions that `nmrqc` hands out and the commands call, one file to a task: thin, typed, and free of physics."""

@@ -1,25 +1,37 @@
-"""Options that several commands share."""
+"""Options that several commands share.
+
+Those that Python shares too are not defined here: their flags are made from the fields of the classes of options, as
+support/options.py explains.
+"""
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 from click import option
 
+from nmrqc.api.options import Overrides, Parallel, Vendor
+from nmrqc.compiler.options import Options
+from nmrqc.signals.options import Processing
+from nmrqc.simulator.options import Conditions
 from nmrqc.support.errors import NmrqcError
+from nmrqc.support.files import PathLike
+from nmrqc.support.options import Option, options_of
 from nmrqc.support.outputs import inputs, ownership
 
-Command = Callable[..., Any]
+Command = Callable[..., Any]  # as click has it
 Decorator = Callable[[Command], Command]
 
 
 class _Input(click.Path):
     """A file or folder that the command reads, and so may not replace."""
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+    def convert(
+        self, value: PathLike, param: click.Parameter | None, ctx: click.Context | None
+    ) -> str | bytes | os.PathLike[str]:
         if not os.path.isdir(value):
             inputs.note(value)
         elif param and param.name != "file":  # a FILE that is a folder is an export; any other holds datasets
@@ -38,7 +50,19 @@ def _name_or_file(_context: object, _parameter: object, written: str | None) -> 
 
 
 def together(*decorators: Decorator) -> Decorator:
-    return lambda command: functools.reduce(lambda done, decorate: decorate(done), reversed(decorators), command)
+    """Make one decorator of several, as if they were written one under another."""
+
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _was_given(value: object) -> bool:
+    """Tell a user's value, which may be 0, from what click passes for an absent option."""
+    return value is not False and value not in (None, (), {})
 
 
 def bundle(name: str, **options: Decorator) -> Decorator:
@@ -46,10 +70,10 @@ def bundle(name: str, **options: Decorator) -> Decorator:
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def gathered(**given: Any) -> Any:
-            taken = {key: given.pop(key) for key in options}
-            chosen = {key: value for key, value in taken.items() if value not in (None, (), {}) and value is not False}
-            return command(**given, **{name: chosen})
+        def gathered(**values: object) -> object:
+            chosen = {key: values[key] for key in options if _was_given(values[key])}
+            others = {key: value for key, value in values.items() if key not in options}
+            return command(**others, **{name: chosen})
 
         return together(*options.values())(gathered)
 
@@ -57,15 +81,18 @@ def bundle(name: str, **options: Decorator) -> Decorator:
 
 
 def choice(name: str, values: str, text: str, default: str | None = None) -> Decorator:
+    """Declare an option whose values are written as in "auto|weak|full"."""
     return option(name, type=click.Choice(values.split("|"), case_sensitive=False), default=default, help=text)
 
 
 def output(*names: str, metavar: str, help: str, required: bool = False) -> Decorator:
+    """Declare a file or folder that the command writes."""
     path = click.Path(path_type=Path, readable=False)
     return option(*names, type=path, metavar=metavar, help=help, required=required)
 
 
 def settings(_context: object, parameter: click.Parameter, written: tuple[str, ...]) -> dict[str, str]:
+    """Read an option that is repeated as NAME=VALUE."""
     found = {}
     for item in written:
         name, equals, value = item.partition("=")
@@ -92,6 +119,48 @@ def quantity(kind: str) -> Callable[[object, click.Parameter, str | None], float
     return read
 
 
+def _plain_type(definition: Option) -> click.ParamType:
+    if definition.choices:
+        return click.Choice(definition.choices, case_sensitive=False)
+    kinds = get_args(definition.annotation) or (definition.annotation,)
+    if float in kinds:
+        return click.FLOAT
+    if int in kinds:
+        return click.INT
+    return click.STRING
+
+
+def _flag(definition: Option) -> Decorator:
+    """Make an option's flag. It has no default here: when it is absent, its class supplies that."""
+    about = definition.description
+    declare = functools.partial(option, *definition.flags, definition.name, metavar=about.metavar, help=about.help)
+    if about.written in ("time", "frequency"):
+        return declare(callback=quantity(about.written))
+    if about.written == "name or file":
+        return declare(callback=_name_or_file)
+    if about.written == "settings":
+        return declare(callback=settings, multiple=True)
+    if definition.annotation is bool:
+        return declare(is_flag=True)
+    return declare(type=_plain_type(definition))
+
+
+def flags_of(group: type) -> dict[str, Decorator]:
+    """Return the flags of a class of options, by their names in Python."""
+    return {item.name: _flag(item) for item in options_of(group) if item.description.written != "python only"}
+
+
+def after_reading(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that are still to be applied to a Program, which has its molecule and parameters."""
+    return {name: value for name, value in options.items() if name not in ("molecule", "params")}
+
+
+def for_protocol_export(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that bear on the export of a protocol, which has its start too and is not simulated."""
+    wanted = flags_of(Options) | flags_of(Parallel)
+    return {name: value for name, value in options.items() if name in wanted}
+
+
 file = click.argument("file", type=PATH)
 as_json = option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 all_lines = option("--all-lines", is_flag=True, help="List the weak lines too.")
@@ -102,78 +171,15 @@ force = option(
     help="Also replace files that are not nmrqc's results, and what it wrote in a folder.",
 )
 plot = output("--plot", metavar="OUT.png", help="Write a picture: .png, .svg or .pdf.")
-molecule = option(
-    "--molecule", callback=_name_or_file, metavar="NAME|FILE", help="A built-in molecule, or the one in a file."
-)
-coupling = choice("--coupling", "auto|weak|full", "Whether like spins keep their flip-flop terms.")
-processing = bundle(
-    "processing",
-    broadening_hz=option("--broadening", "broadening_hz", type=float, metavar="HZ", help="Widen every line."),
-    zero_fill=option("--zero-fill", type=int, metavar="N", help="Pad the FID to N times its length; 2 by default."),
-    phase0_deg=option("--phase0", "phase0_deg", type=float, metavar="DEG", help="Zero-order phase correction."),
-    phase1_deg=option("--phase1", "phase1_deg", type=float, metavar="DEG", help="First-order phase, across the width."),
-)
-COMPILING: dict[str, Decorator] = {
-    "molecule": molecule,
-    "params": option(
-        "--set",
-        "params",
-        multiple=True,
-        callback=settings,
-        metavar="NAME=VALUE",
-        help="Override a param, as in theta=30deg. Several values make a sweep.",
-    ),
-    "prepare": choice(
-        "--prepare",
-        "thermal|pure|temporal|spatial|logical|hybrid",
-        "Start this way. A circuit then gets a readout too.",
-    ),
-    "scheme": choice(
-        "--scheme", "optimal|hadamard", "The shortest sequence found (the default), or Leung's, gate by gate."
-    ),
-    "pulses": choice(
-        "--pulses", "ideal|hard|shaped", "Instantaneous pulses, rectangular ones, or shapes for like spins."
-    ),
-    "spectrometer": option(
-        "--spectrometer",
-        callback=_name_or_file,
-        metavar="NAME|FILE",
-        help="generic, bruker, varian, gemini, or your profile.",
-    ),
-    "composite": choice("--composite", "bb1", "Play each hard pulse as a composite pulse."),
-    "shape": option(
-        "--shape",
-        callback=_name_or_file,
-        metavar="grape|gaussian|FILE",
-        help="How like spins are told apart; grape by default.",
-    ),
-    "shape_length": option(
-        "--shape-length", callback=quantity("time"), metavar="TIME", help="Fix the length of shapes."
-    ),
-    "pulse_cost": option(
-        "--pulse-cost",
-        callback=quantity("time"),
-        metavar="TIME",
-        help="The time that saving one pulse is worth.",
-    ),
-    "ignore_below": option(
-        "--ignore-below", callback=quantity("frequency"), metavar="HZ", help="Leave weaker couplings unrefocused."
-    ),
-    "jobs": option("--jobs", "-j", type=int, metavar="N", help="Run independent tasks on N processes."),
-    "scheduler": option("--scheduler", metavar="ADDRESS", help="Run them on this Dask cluster."),
-}
+
+COMPILING = flags_of(Overrides) | flags_of(Options) | flags_of(Parallel)
+SIMULATING = flags_of(Conditions)
+molecule = COMPILING["molecule"]
+coupling = SIMULATING["coupling"]
 compiling = bundle("options", **COMPILING)
-SIMULATING: dict[str, Decorator] = {
-    "engine": choice("--engine", "auto|qutip", "Exact shortcuts (the default), or qutip's master equation."),
-    "coupling": coupling,
-    "noise": option(
-        "--noise", type=float, metavar="SIGMA", help="Receiver noise per point and scan; one spin gives 1."
-    ),
-    "seed": option("--seed", type=int, metavar="N", help="The seed of that noise."),
-    "samples": option("--samples", type=int, metavar="N", help="Molecules in a drawn average over RF spread and T2*."),
-}
 running = bundle("options", **COMPILING, **SIMULATING)
-vendor = choice("--to", "bruker|varian|spinq|gemini", "The kind of spectrometer to export for; gemini is spinq.")
+processing = bundle("processing", **flags_of(Processing))
+vendor = choice("--to", "|".join(get_args(Vendor)), "The kind of spectrometer to export for; gemini is spinq.")
 measuring = bundle(
     "measuring",
     export=output("--export", metavar="FOLDER", help="Write the experiment's pulse programs, and stop."),

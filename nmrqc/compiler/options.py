@@ -1,48 +1,99 @@
-"""How to compile."""
+"""How to compile. To add an option, give `Options` a field and `CompilerKeywords` its name and type."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypedDict
 
 from nmrqc.spins.molecule import Molecule
-from nmrqc.support.errors import NmrqcError, choose
+from nmrqc.support.errors import NmrqcError
 from nmrqc.support.files import PathLike
+from nmrqc.support.options import check_choices, option
+
+if TYPE_CHECKING:
+    from nmrqc.spectrometer.profile import Spectrometer
+
+SchemeName = Literal["optimal", "hadamard"]
+PulseKind = Literal["ideal", "hard", "shaped"]
+Composite = Literal["bb1"]
+
+# The time that is worth spending to save one pulse, unless `pulse_cost` says. A shape is long, so it is worth more.
+HARD_PULSE_COST_S = 1.5e-4
+SHAPED_PULSE_COST_S = 1e-3
+# No time in seconds or coupling in Hz comes near this, so a larger value is a slip in the units.
+_HUGE = 1e6
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How to compile; the fields are the flags of `nmrqc compile`, with times in seconds and frequencies in Hz."""
+    """How to compile. Times are in seconds, and frequencies in Hz."""
 
-    scheme: str = "optimal"
-    pulse_cost: float | None = None
-    ignore_below: float = 0.0
-    pulses: str = "ideal"
-    spectrometer: Any = "generic"
-    composite: str | None = None
-    shape: PathLike = "grape"
-    shape_length: float | None = None
+    scheme: SchemeName = option("optimal", "The shortest sequence found (the default), or Leung's, gate by gate.")
+    pulse_cost: float | None = option(None, "The time that saving one pulse is worth.", metavar="TIME", written="time")
+    ignore_below: float = option(0.0, "Leave weaker couplings unrefocused.", metavar="HZ", written="frequency")
+    pulses: PulseKind = option(
+        "ideal",
+        "Instantaneous pulses, rectangular ones, or shapes for like spins.",
+        noun="kind of pulses",
+        physical=True,
+    )
+    spectrometer: "PathLike | Spectrometer" = option(
+        "generic",
+        "generic, bruker, varian, gemini, or your profile.",
+        metavar="NAME|FILE",
+        written="name or file",
+        physical=True,
+    )
+    composite: Composite | None = option(
+        None, "Play each hard pulse as a composite pulse.", noun="composite pulse", physical=True
+    )
+    shape: PathLike = option(
+        "grape",
+        "How like spins are told apart; grape by default.",
+        python="Or gaussian, or a shape file.",
+        metavar="grape|gaussian|FILE",
+        written="name or file",
+        physical=True,
+    )
+    shape_length: float | None = option(
+        None, "Fix the length of shapes.", metavar="TIME", written="time", physical=True
+    )
 
     def __post_init__(self) -> None:
-        choose("scheme", self.scheme, ("optimal", "hadamard"))
-        choose("kind of pulses", self.pulses, ("ideal", "hard", "shaped"))
-        choose("composite pulse", self.composite or "bb1", ("bb1",))
-        if not all(0 <= (value or 0) < 1e6 for value in (self.pulse_cost, self.ignore_below, self.shape_length)):
-            raise NmrqcError(
-                "--pulse-cost, --ignore-below and --shape-length cannot be negative or huge", "check the units"
-            )
-        if (
-            self.composite
-            and self.pulses == "ideal"
-            or (self.shape != "grape" or self.shape_length)
-            and self.pulses != "shaped"
-        ):
+        check_choices(self)
+        for value in (self.pulse_cost, self.ignore_below, self.shape_length):
+            if value is not None and not 0 <= value < _HUGE:
+                raise NmrqcError(
+                    "--pulse-cost, --ignore-below and --shape-length cannot be negative or huge", "check the units"
+                )
+        idle_composite = self.composite and self.pulses == "ideal"
+        idle_shape = (self.shape != "grape" or self.shape_length) and self.pulses != "shaped"
+        if idle_composite or idle_shape:
             raise NmrqcError("--composite needs physical pulses, and --shape needs shaped ones", "add --pulses shaped")
 
     def pulse_s(self, molecule: Molecule) -> float:
-        """Return the time that is worth spending to save one pulse. A shape is long, so it is worth more."""
-        shapes = self.pulses == "shaped" and len(molecule.isotopes) < len(molecule)
-        return (1e-3 if shapes else 1.5e-4) if self.pulse_cost is None else self.pulse_cost
+        """Return the time that is worth spending to save one pulse."""
+        if self.pulse_cost is not None:
+            return self.pulse_cost
+        has_like_spins = len(molecule.isotopes) < len(molecule)
+        if self.pulses == "shaped" and has_like_spins:
+            return SHAPED_PULSE_COST_S
+        return HARD_PULSE_COST_S
 
     def planned(self, molecule: Molecule) -> Molecule:
-        """Return the molecule as the compiler is to see it."""
-        kept = tuple(coupling for coupling in molecule.couplings if abs(coupling[2]) >= self.ignore_below)
-        return molecule if len(kept) == len(molecule.couplings) else replace(molecule, couplings=kept)
+        """Return the molecule as the compiler is to see it: without the couplings that it may ignore."""
+        kept = tuple((a, b, j_hz) for a, b, j_hz in molecule.couplings if abs(j_hz) >= self.ignore_below)
+        if len(kept) == len(molecule.couplings):
+            return molecule
+        return replace(molecule, couplings=kept)
+
+
+class CompilerKeywords(TypedDict, total=False):
+    """The fields of `Options`, as keywords."""
+
+    scheme: SchemeName
+    pulse_cost: float | None
+    ignore_below: float
+    pulses: PulseKind
+    spectrometer: "PathLike | Spectrometer"
+    composite: Composite | None
+    shape: PathLike
+    shape_length: float | None

@@ -1,0 +1,67 @@
+"""From a program to a schedule: add its start and readout, compile its gates, and make its pulses physical."""
+
+from dataclasses import replace
+
+from nmrqc.compiler.options import Options
+from nmrqc.compiler.pipeline import compile_program, place
+from nmrqc.experiments import labelling
+from nmrqc.program.program import PREPARATIONS, Preparation, Program
+from nmrqc.schedule.schedule import Schedule
+from nmrqc.support.errors import Location, choose, located
+from nmrqc.support.files import PathLike
+from nmrqc.support.parallel import Workers
+
+
+def usual_start(program: Program) -> str | None:
+    """Return the start that a program gets when it is run. A circuit has none of its own, and a sequence keeps its."""
+    return "temporal" if program.circuit else None
+
+
+def with_start(program: Program, prepare: str | None) -> Program:
+    """Replace a sequence's start, if another is asked for."""
+    if not prepare:
+        return program
+    return replace(program, prepare=Preparation(choose("preparation", prepare, PREPARATIONS)))
+
+
+def plan(program: Program, prepare: str | None, options: Options) -> Schedule:
+    """Compile as far as instantaneous pulses. A circuit that is given a start gets a readout too."""
+    where = Location(program.about["source"]) if "source" in program.about else None
+    with located(where):
+        if prepare and program.circuit:
+            from nmrqc.experiments.circuits import with_readout
+
+            program = with_readout(place(program, options), prepare)
+        else:
+            program = with_start(program, prepare)
+        return compile_program(labelling.label(program), options)
+
+
+def _envelope(shape: PathLike) -> tuple[complex, ...]:
+    """Return the samples of a fixed shape. GRAPE has none: it designs each pulse."""
+    from nmrqc.schedule import shapes
+
+    if shape == "grape":
+        return ()
+    samples = shapes.gaussian() if shape == "gaussian" else shapes.read_shape(shape)
+    return tuple(map(complex, samples))
+
+
+def make_physical(schedule: Schedule, options: Options, workers: Workers) -> Schedule:
+    """Replace instantaneous pulses with those that the options ask for."""
+    if options.pulses == "ideal" and options.spectrometer == "generic":
+        return schedule
+    from nmrqc.pulses.physical import Style, realise
+    from nmrqc.spectrometer import profile as profiles
+
+    profile = profiles.load(options.spectrometer)  # a faulty profile is reported even if ideal pulses do not need it
+    if options.pulses == "ideal":
+        return schedule
+    style = Style(
+        profile, options.pulses == "shaped", options.composite, _envelope(options.shape), options.shape_length
+    )
+    return realise(schedule, style, workers)
+
+
+def to_schedule(program: Program, prepare: str | None, options: Options, workers: Workers) -> Schedule:
+    return make_physical(plan(program, prepare, options), options, workers)

@@ -1,0 +1,83 @@
+"""From a measured dataset to phased spectra, their peaks, and the T1 of each peak in a recovery series."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nmrqc.analysis import fitting, peaks
+from nmrqc.analysis.peaks import Peak
+from nmrqc.datasets.reading import Dataset
+from nmrqc.experiments.circuits import Outcome
+from nmrqc.signals.fid import Fid, Spectrum
+from nmrqc.signals.options import ProcessingOptions
+
+# Raw data are broadened by half the spacing of their spectrum's points, and by at least what is usual for 1H.
+LEAST_BROADENING_HZ = 0.3
+# A recovery curve has three parameters, so one more delay than that is the least that tests the fit.
+FEWEST_DELAYS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Processed:
+    """A dataset's `spectra`, and the `peaks` of one `row`: the strongest, or that with the longest recovery delay.
+
+    `processing` holds the broadening and phases that were used. `t1_s` has one time for each peak of a recovery series.
+    `outcome` is what an exported circuit's readout gives. `other_isotopes` are those whose rows were left out.
+    """
+
+    dataset: Dataset
+    spectra: tuple[Spectrum, ...]
+    row: int
+    peaks: tuple[Peak, ...]
+    processing: ProcessingOptions
+    t1_s: tuple[float, ...] = ()
+    outcome: Outcome | None = None
+    other_isotopes: tuple[str, ...] = ()
+
+    @property
+    def spectrum(self) -> Spectrum:
+        """The spectrum of `row`."""
+        return self.spectra[self.row]
+
+
+def isotopes_in(dataset: Dataset) -> list[str]:
+    return list(dict.fromkeys(fid.isotope for fid in dataset.fids))
+
+
+def _strongest_row(dataset: Dataset) -> int:
+    if dataset.delays_s:
+        return int(np.argmax(dataset.delays_s))
+    return int(np.argmax([np.linalg.norm(fid.signal) for fid in dataset.fids]))
+
+
+def _usual_broadening_hz(dataset: Dataset, fid: Fid) -> float:
+    if dataset.phased:
+        return fid.smoothing_hz()
+    broadening = max(LEAST_BROADENING_HZ, 0.5 * fid.width_hz / len(fid.signal))
+    if dataset.manifest and dataset.manifest.vendor == "spinq":  # its records are too short for a signal to die away
+        return max(broadening, fid.smoothing_hz())
+    return broadening
+
+
+def _settled(asked: ProcessingOptions, dataset: Dataset, fid: Fid) -> ProcessingOptions:
+    """Add the broadening and the phases that were not asked for."""
+    settled = asked.copy()
+    settled.setdefault("broadening_hz", _usual_broadening_hz(dataset, fid))
+    phased_by_hand = "phase0_deg" in asked or "phase1_deg" in asked
+    if not dataset.phased and not phased_by_hand:
+        settled["phase0_deg"], settled["phase1_deg"] = peaks.find_phases(fid, settled["broadening_hz"])
+    return settled
+
+
+def process_rows(dataset: Dataset, isotope: str, threshold: float, asked: ProcessingOptions) -> Processed:
+    """Transform the rows of one isotope, all with the phases that suit the strongest, and pick that row's peaks."""
+    others = tuple(name for name in isotopes_in(dataset) if name != isotope)
+    dataset = replace(dataset, fids=tuple(fid for fid in dataset.fids if fid.isotope == isotope))
+    row = _strongest_row(dataset)
+    processing = _settled(asked, dataset, dataset.fids[row])
+    spectra = tuple(fid.spectrum(**processing) for fid in dataset.fids)
+    found = tuple(peaks.pick(spectra[row], threshold))
+    t1_s: tuple[float, ...] = ()
+    if len(set(dataset.delays_s)) >= FEWEST_DELAYS:
+        t1_s = tuple(fitting.fit_t1(dataset.delays_s, peaks.follow(peak, spectra)) for peak in found)
+    return Processed(dataset, spectra, row, found, processing, t1_s, other_isotopes=others)
