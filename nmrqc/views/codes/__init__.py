@@ -1,0 +1,1 @@
+"""What the `nmrqc code` commands show, with one module for each."""

@@ -1,0 +1,93 @@
+"""What is said of a compiled schedule: its size, each spin's pulses, and its error budget."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from nmrqc.experiments.verification import Verification, ignored_loss, relaxation_loss
+from nmrqc.schedule.events import Pulse, Rf
+from nmrqc.schedule.schedule import Scan, Schedule
+from nmrqc.spins.molecule import Molecule
+from nmrqc.views.text import Document, Table, duration, fixed, plural, stacked
+
+
+def _longest_scan(schedule: Schedule) -> Scan:
+    return max(schedule.all_scans(), key=lambda scan: scan.duration_s)
+
+
+def headline(schedule: Schedule) -> str:
+    """Give the molecule, the length and pulses of the longest scan, and the numbers of scans and sweep points."""
+    longest = _longest_scan(schedule)
+    parts = [duration(longest.duration_s), plural(longest.pulse_count, "pulse")]
+    if len(schedule.scans) > 1:
+        parts.append(plural(len(schedule.scans), "scan"))
+    if len(schedule.points) > 1:
+        parts.append(plural(len(schedule.points), "sweep point"))
+    return f"{schedule.molecule.name}, {plural(len(schedule.molecule), 'spin')}: {', '.join(parts)}"
+
+
+def coupling_used(molecule: Molecule, asked: str | None, used: str) -> str:
+    if asked in (None, "auto") and used == "full":
+        a, b = (molecule.names[k] for k in molecule.strong_pairs[0])
+        return f"full coupling (|J| between {a} and {b} is over 5% of their separation)"
+    return f"{used} coupling"
+
+
+def _pulses_felt(molecule: Molecule, scan: Scan) -> Counter[int]:
+    """Count the pulses on each spin. Finite RF counts for every spin of its channel."""
+    counts: Counter[int] = Counter()
+    for event in scan.events:
+        if isinstance(event, Pulse):
+            counts.update(event.spins)
+        elif isinstance(event, Rf):
+            for wave in event.channels:
+                counts.update(molecule.channel(wave.isotope))
+    return counts
+
+
+def _spin_table(schedule: Schedule, scan: Scan, qubits: Sequence[str] | None) -> Table:
+    names = schedule.molecule.names
+    counts = _pulses_felt(schedule.molecule, scan)
+    header = ["spin", "pulses", "owed z (deg)"]
+    rows = [[name, counts[k], fixed(scan.owed_z_deg[k], 2)] for k, name in enumerate(names)]
+    if qubits is not None:
+        header += ["qubit in", "qubit out"]
+        before = dict(zip(schedule.qubits_in, qubits))
+        after = dict(zip(schedule.qubits_out, qubits))
+        for row, name in zip(rows, names):
+            row += [before.get(name, ""), after.get(name, "")]
+    return Table(header, rows)
+
+
+def summary(schedule: Schedule, qubits: Sequence[str] | None, ignored_below_hz: float | None) -> str:
+    """Describe the longest scan, and estimate its losses. `qubits` are the names of a circuit's qubits."""
+    molecule = schedule.molecule
+    longest = _longest_scan(schedule)
+    loss = f"{relaxation_loss(molecule, longest):.2%}" if molecule.relaxes else "unknown, as the molecule gives no T2"
+    parts = [headline(schedule), str(_spin_table(schedule, longest, qubits)), f"expected loss to T2 and T1: {loss}"]
+    if ignored_below_hz:
+        ignored = ignored_loss(molecule, longest, ignored_below_hz)
+        parts.append(f"estimated loss to ignored couplings: {ignored:.2%}; verify gives it exactly")
+    return stacked(parts)
+
+
+def budget_table(result: Verification, molecule: Molecule) -> Table:
+    budget = (
+        ("coherent", result.coherent, "the pulses as compiled"),
+        ("relaxation", result.relaxation, "T1 and T2" if molecule.relaxes else "the molecule gives no T1 or T2"),
+        ("RF", result.rf, result.rf_model),
+    )
+    return Table(("error", "loss", "from"), ((name, f"{loss:.2e}", cause) for name, loss, cause in budget))
+
+
+def verification_summary(result: Verification, molecule: Molecule, asked_coupling: str | None) -> str:
+    how = coupling_used(molecule, asked_coupling, result.coupling)
+    if result.sampled:
+        how += ", on random states"
+    fidelity = f"fidelity {result.fidelity:.12f} without relaxation, {how}"
+    expected = f"expected fidelity with all three: {result.expected_fidelity:.4f}"
+    return stacked([fidelity, budget_table(result, molecule), expected])
+
+
+def verification_document(result: Verification) -> Document:
+    return asdict(result) | {"coherent": result.coherent, "expected_fidelity": result.expected_fidelity}
