@@ -1,26 +1,43 @@
-"""The command line. Exit status: 0 for success, 1 for a failed check, 2 for bad input."""
+"""The command line. A command reads its options, calls the library, and prints what nmrqc.views makes of the result."""
 
 import io
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TextIO
 
 import click
 
 from nmrqc.cli.lazy import LazyGroup
+from nmrqc.cli.printing import note, warn
 from nmrqc.support.errors import AccuracyWarning, NmrqcError
-from nmrqc.support.files import writable
 from nmrqc.support.outputs import inputs
 from nmrqc.support.outputs.replacing import FolderWarning
 from nmrqc.support.version import __version__
 
+# Exit statuses. Success is 0, and a command whose check fails exits with 1.
+_BAD_INPUT = 2
+_INTERRUPTED = 130  # as a shell reports Ctrl-C
+
+# Each command's module, in the order of --help.
 COMMANDS = {
-    **dict.fromkeys(("examples", "molecules", "profiles"), "library"),
-    **dict.fromkeys(("compile", "simulate", "verify", "draw", "scheme"), "sequences"),
+    "examples": "library",
+    "molecules": "library",
+    "profiles": "library",
+    "compile": "compile",
+    "simulate": "simulate",
+    "verify": "verify",
+    "draw": "draw",
+    "scheme": "scheme",
     "report": "report",
-    **dict.fromkeys(("label", "tomography", "two-bit"), "experiments"),
-    **dict.fromkeys(("export", "process", "fit", "phase-sense"), "lab"),
+    "label": "label",
+    "tomography": "tomography",
+    "two-bit": "two_bit",
+    "export": "export",
+    "process": "process",
+    "fit": "fit",
+    "phase-sense": "phase_sense",
     "code": "codes",
 }
 
@@ -30,20 +47,30 @@ def _plain_warnings() -> Iterator[None]:
     """Print nmrqc's warnings as the commands print their own."""
     usual = warnings.showwarning
 
-    def show(message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object) -> None:
+    def show(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
         if category in (FolderWarning, AccuracyWarning):
-            print(writable(f"warning: {message}"), file=sys.stderr)
+            warn(str(message))
         else:
             usual(message, category, filename, lineno)
 
     with warnings.catch_warnings(action="always", category=FolderWarning):
         warnings.simplefilter("always", AccuracyWarning)
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         yield
 
 
 @click.group(
-    cls=LazyGroup, modules=COMMANDS, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+    cls=LazyGroup,
+    package=__name__,
+    modules=COMMANDS,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, message="nmrqc %(version)s")
 @click.pass_context
@@ -57,6 +84,7 @@ def app(context: click.Context) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run one command and exit. Bad input gets a message, and no traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -65,14 +93,11 @@ def main(arguments: list[str] | None = None) -> None:
         error.show()
         sys.exit(error.exit_code)
     except click.Abort:
-        print(
-            "nmrqc: interrupted. Finished sweep points and shapes are kept, and the same command resumes",
-            file=sys.stderr,
-        )
-        sys.exit(130)
+        note("nmrqc: interrupted. Finished sweep points and shapes are kept, and the same command resumes")
+        sys.exit(_INTERRUPTED)
     except NmrqcError as error:
-        print(writable(str(error) if error.where else f"nmrqc: {error}"), file=sys.stderr)
-        sys.exit(2)
+        note(str(error) if error.where else f"nmrqc: {error}")
+        sys.exit(_BAD_INPUT)
     except MemoryError:
-        print("nmrqc: out of memory\nhint: use fewer spins, points or scans", file=sys.stderr)
-        sys.exit(2)
+        note("nmrqc: out of memory\nhint: use fewer spins, points or scans")
+        sys.exit(_BAD_INPUT)

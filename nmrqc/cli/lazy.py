@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from importlib import import_module
+from inspect import getmembers
 from typing import Any
 
 import click
@@ -10,19 +11,19 @@ from nmrqc.support.errors import unknown
 
 
 class LazyGroup(click.Group):
-    """`modules` maps a command's name to its module in nmrqc.cli."""
+    """`modules` maps each command's name to its module in `package`. The other arguments are click's."""
 
-    def __init__(self, *arguments: Any, modules: Mapping[str, str], **settings: Any) -> None:
-        super().__init__(*arguments, **settings)
+    def __init__(self, *, package: str, modules: Mapping[str, str], **settings: Any) -> None:
+        super().__init__(**settings)
+        self.package = package
         self.modules = modules
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [*self.commands, *self.modules]
+        return list(self.modules)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        if cmd_name in self.commands:
-            return self.commands[cmd_name]
         if cmd_name not in self.modules:
             raise unknown("command", cmd_name, self.list_commands(ctx))
-        module = import_module(f"nmrqc.cli.{self.modules[cmd_name]}")
-        return next(item for item in vars(module).values() if isinstance(item, click.Command) and item.name == cmd_name)
+        module = import_module(f"{self.package}.{self.modules[cmd_name]}")
+        commands = {item.name: item for _, item in getmembers(module) if isinstance(item, click.Command)}
+        return commands[cmd_name]

@@ -1,4 +1,4 @@
-"""The commands that list and copy what ships."""
+"""`nmrqc examples`, `molecules` and `profiles`: list and copy what ships."""
 
 from itertools import takewhile
 from pathlib import Path
@@ -8,12 +8,14 @@ from click import option
 
 from nmrqc.api import sequences as api
 from nmrqc.cli import options as shared
-from nmrqc.cli.output import Outputs, print_json, print_table
+from nmrqc.cli.printing import print_json
+from nmrqc.cli.saving import Outputs, any_ending
 from nmrqc.language.molecule_tables import is_table, table_text
 from nmrqc.language.molecules import built_in
 from nmrqc.spectrometer import profile as spectrometer
 from nmrqc.support.errors import Location, NmrqcError, choose
 from nmrqc.support.files import read_text
+from nmrqc.views.text import records_table
 
 copying = shared.together(
     click.argument("name", required=False),
@@ -24,7 +26,8 @@ copying = shared.together(
 )
 
 
-def _summary(path: Path) -> str:
+def _first_sentence(path: Path) -> str:
+    """Return the first sentence of the comment that opens a file."""
     comments = takewhile(lambda line: line.startswith(("#", "//")), read_text(path).splitlines())
     return " ".join(line.lstrip("#/ ") for line in comments).split(". ")[0].rstrip(".")
 
@@ -33,15 +36,22 @@ def _list(kind: str, rows: list[dict[str, str]], output: Path | None, as_json: b
     if output:
         raise NmrqcError("--output needs a name to copy", f"'nmrqc {kind}' lists them")
     if as_json:
-        return print_json(kind, {kind: rows})
-    print_table(list(rows[0]), (row.values() for row in rows))
+        print_json(kind, {kind: rows})
+    else:
+        print(records_table(rows))
+
+
+def _destination(name: str, output: Path | None) -> Path:
+    if output is None:
+        return Path(name)
+    return output / name if output.is_dir() else output
 
 
 def _deliver(text: str, name: str, output: Path | None, show: bool, as_json: bool, force: bool) -> None:
-    target = None if show else output / name if output and output.is_dir() else output or Path(name)
-    Outputs(force, (target, str)).save((target, lambda _: text))
+    target = None if show else _destination(name, output)
+    Outputs(force, (target, any_ending)).save((target, lambda _: text))
     if as_json:
-        print_json("copy", {"file": target and str(target), "text": text})
+        print_json("copy", {"file": str(target) if target else None, "text": text})
     elif show:
         print(text, end="")
 
@@ -54,10 +64,32 @@ def examples(name: str | None, output: Path | None, show: bool, as_json: bool, f
     Example: nmrqc examples bell
     """
     if name is None:
-        rows = [{"name": key, "about": _summary(path)} for key, path in api.examples().items()]
-        return _list("examples", rows, output, as_json)
-    path = api.example(Path(name).stem)
-    _deliver(read_text(path), path.name, output, show, as_json, force)
+        rows = [{"name": key, "about": _first_sentence(path)} for key, path in api.examples().items()]
+        _list("examples", rows, output, as_json)
+    else:
+        path = api.example(Path(name).stem)
+        _deliver(read_text(path), path.name, output, show, as_json, force)
+
+
+def _molecule_row(name: str, path: Path) -> dict[str, str]:
+    molecule = api.molecule(name)
+    relaxation = "yes" if molecule.relaxes else "unknown"
+    return {"name": name, "spins": " ".join(molecule.names), "relaxation": relaxation, "about": _first_sentence(path)}
+
+
+def _molecule_text(name: str, field: float | None, shifts: str | None) -> str:
+    """Return the text of a built-in molecule, or of the one that a table gives."""
+    ending = Path(name).suffix.lower()
+    if is_table(name) or ending == ".txt":
+        text = table_text(name, field, shifts)
+        api.parse(text, name=f"{name} (as a molecule)")  # so that a molecule that cannot be read is never written
+        return text
+    if ending in (".xlsx", ".xls", ".ods"):
+        raise NmrqcError("a workbook cannot be read", "save the sheet as CSV", Location(name))
+    if field or shifts:
+        raise NmrqcError("--field and --shifts are for a table", "copy the molecule, and edit the copy")
+    known = built_in()
+    return read_text(known[choose("molecule", name.lower().removesuffix(".nmrq"), known)])
 
 
 @click.command()
@@ -78,22 +110,9 @@ def molecules(
     Example: nmrqc molecules chloroform -o mine.nmrq
     """
     if name is None:
-        rows = [
-            {"name": key, "spins": " ".join(found.names), "relaxation": "yes" if found.relaxes else "unknown"}
-            | {"about": _summary(path)}
-            for key, path in built_in().items()
-            for found in [api.molecule(key)]
-        ]
-        return _list("molecules", rows, output, as_json)
-    if is_table(name) or Path(name).suffix.lower() == ".txt":
-        api.parse(text := table_text(name, field, shifts), name=f"{name} (as a molecule)")
-    elif Path(name).suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise NmrqcError("a workbook cannot be read", "save the sheet as CSV", Location(name))
-    elif field or shifts:
-        raise NmrqcError("--field and --shifts are for a table", "copy the molecule, and edit the copy")
+        _list("molecules", [_molecule_row(key, path) for key, path in built_in().items()], output, as_json)
     else:
-        text = read_text(built_in()[choose("molecule", name.lower().removesuffix(".nmrq"), built_in())])
-    _deliver(text, f"{Path(name).stem}.nmrq", output, show, as_json, force)
+        _deliver(_molecule_text(name, field, shifts), f"{Path(name).stem}.nmrq", output, show, as_json, force)
 
 
 @click.command()
@@ -105,8 +124,8 @@ def profiles(name: str | None, output: Path | None, show: bool, as_json: bool, f
     """
     known = spectrometer.built_in()
     if name is None:
-        return _list(
-            "profiles", [{"name": key, "about": _summary(path)} for key, path in known.items()], output, as_json
-        )
-    path = known[choose("profile", Path(name).stem.lower(), known)]
-    _deliver(read_text(path), path.name, output, show, as_json, force)
+        rows = [{"name": key, "about": _first_sentence(path)} for key, path in known.items()]
+        _list("profiles", rows, output, as_json)
+    else:
+        path = known[choose("profile", Path(name).stem.lower(), known)]
+        _deliver(read_text(path), path.name, output, show, as_json, force)

@@ -1,19 +1,19 @@
 """`nmrqc code transfer`: send a qubit along spin chains."""
 
-from itertools import groupby
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import click
 from click import option
 
 from nmrqc.cli import options as shared
-from nmrqc.cli.output import Outputs, fixed, print_json
+from nmrqc.cli.printing import print_json
+from nmrqc.cli.saving import Outputs
 from nmrqc.codes.transfer import UNTIL, Chain, send
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.files import plain
+from nmrqc.views.codes import transfer as view
 from nmrqc.views.style import picture_kind, render
-from nmrqc.views.transfer import figure
 
 
 def _numbers(_context: object, parameter: click.Parameter, written: str | None) -> list[float] | None:
@@ -42,21 +42,29 @@ def _numbers(_context: object, parameter: click.Parameter, written: str | None) 
 @shared.as_json
 @shared.force
 def transfer(
-    length: int, couplings: dict[str, Any], plot: Path | None, as_json: bool, force: bool, **settings: Any
+    length: int,
+    couplings: dict[str, list[float]],
+    time: float | None,
+    until: float,
+    code: str,
+    segment: int | None,
+    disorder: float,
+    draws: int,
+    seed: int,
+    plot: Path | None,
+    as_json: bool,
+    force: bool,
 ) -> None:
     """Send a coded qubit along spin chains, ideal Heisenberg ones by default. The plot varies length and disorder.
 
     Example: nmrqc code transfer --length 8 --until 100 --disorder 0.01 --plot transfer.png
     """
-    outputs, chain = Outputs(force, (plot, picture_kind)), Chain(length, **couplings)
-    result = send(chain, **settings)
-    outputs.save((plot, lambda path: render(figure(chain, **settings), path)))
+    outputs = Outputs(force, (plot, picture_kind))
+    chain = Chain(length, **couplings)
+    settings = view.Settings(time, until, code, segment, disorder, draws, seed)
+    result = send(chain, **asdict(settings))
+    outputs.save((plot, lambda path: render(view.figure(chain, settings), path)))
     if as_json:
-        return print_json("transfer", vars(result) | {"time": result.time}, {"length": length} | couplings | settings)
-    waits = " + ".join(f"{len(list(same))} x {time:.2f}" for time, same in groupby(result.times))
-    mean, error = ("mean ", f" +- {result.standard_error:.5f}") if settings["disorder"] else ("", "")
-    label = "best time" if settings["time"] is None else "time"
-    print(f"{label}: {result.time:.2f}" + f" = {waits}" * (len(result.times) > 1))
-    print(f"{mean}|f|^2: {fixed(result.probability, 5)}")
-    print(f"{mean}worst-case fidelity, bare: {fixed(result.bare_fidelity, 5)}")
-    print(f"{mean}worst-case fidelity, {settings['code']}: {fixed(result.worst_case_fidelity, 5)}{error}")
+        print_json("transfer", view.document(result), {"length": length, **couplings, **asdict(settings)})
+    else:
+        print(view.summary(result, settings))

@@ -6,9 +6,10 @@ import click
 from click import option
 
 from nmrqc.cli import options as shared
-from nmrqc.cli.output import print_json, print_table
+from nmrqc.cli.printing import print_json
 from nmrqc.codes.bosonic import BosonicCode, example, mirror_code, orbit_code, weighted_code
 from nmrqc.support.errors import NmrqcError
+from nmrqc.views.codes import bosonic as view
 
 
 def _numbers(text: str, flag: str) -> list[int]:
@@ -43,7 +44,8 @@ def bosonic(
 
     Example: nmrqc code bosonic 1 --loss 0.01
     """
-    if sum(source is not None for source in (number, words, orbits, mirror, solve)) != 1:
+    given = [source for source in (number, words, orbits, mirror, solve) if source is not None]
+    if len(given) != 1:
         raise NmrqcError("give exactly one code", "use a number from 1 to 11, --words, --orbits, --mirror or --solve")
     if words is not None:
         code = BosonicCode(words, corrects)
@@ -53,27 +55,17 @@ def bosonic(
         code = weighted_code(solve, corrects)
     elif mirror is not None:
         code = mirror_code(_numbers(mirror, "--mirror"))
+    elif orbits is not None:
+        code = orbit_code(*orbits)
     else:
-        code = orbit_code(*orbits) if orbits else example(str(number))
+        code = example(str(number))
     if corrects is not None:
         code = BosonicCode(code.words, corrects, code.note)
-    criteria, fidelity, valid = code.criteria(), code.worst_case_fidelity(loss, recovery), code.valid
+
     if as_json:
-        document = {"worst_case_fidelity": fidelity, "bound": code.bound(loss) if valid else None}
-        document |= {"loss_coefficient": code.loss_coefficient if valid else None, "valid": valid}
-        document |= {key: getattr(code, key) for key in ("corrects", "quanta", "modes", "rate", "note")}
-        details = {"codewords": code.texts, "criteria": list(map(vars, criteria))}
-        print_json("bosonic", document | details, {"example": number, "loss": loss, "recovery": recovery})
+        about = {"example": number, "loss": loss, "recovery": recovery}
+        print_json("bosonic", view.document(code, loss, recovery), about)
     else:
-        print(f"codewords {len(code.words)}, modes {code.modes}, quanta {code.quanta}, rate {code.rate:.3f}")
-        if code.note:
-            print(code.note)
-        for index, text in enumerate(code.texts):
-            print(f"word {index}: {text}")
-        rows = ((each.name, "holds" if each.holds else "FAILS", each.detail) for each in criteria)
-        print_table(("criterion", f"t = {code.corrects}", ""), rows)
-        print(f"worst-case fidelity at g = {loss:g}, {recovery} recovery: {fidelity:.12g}")
-        if valid:
-            print(f"bound: {code.bound(loss):.12g}, which is 1 - {code.loss_coefficient} g^{code.corrects + 1} + ...")
-    if not valid:
+        print(view.summary(code, loss, recovery))
+    if not code.valid:
         sys.exit(1)

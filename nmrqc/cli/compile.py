@@ -1,0 +1,36 @@
+"""`nmrqc compile`: from a sequence to a schedule of pulses and delays."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nmrqc.api import sequences as api
+from nmrqc.cli import options as shared
+from nmrqc.cli.printing import warn
+from nmrqc.cli.saving import Outputs, any_ending
+from nmrqc.support.outputs import stamps
+from nmrqc.views import doubts, schedules
+
+
+@click.command("compile")
+@shared.file
+@shared.compiling
+@shared.output("--output", "-o", metavar="OUT.json", help="Write the schedule.")
+@shared.as_json
+@shared.force
+def compile_(file: Path, options: dict[str, Any], output: Path | None, as_json: bool, force: bool) -> None:
+    """Compile a sequence to pulses and delays.
+
+    Example: nmrqc compile bell.nmrq -o bell.json
+    """
+    outputs = Outputs(force, (output, any_ending))
+    program = api.take_program(file, options)
+    schedule = api.compile(program, **options)
+    warn(*doubts.about_shapes(schedule))
+    outputs.save((output, lambda _: schedule.to_json()))
+    if as_json:
+        print(stamps.stamped(schedule.to_json().encode()).decode(), end="")
+    else:
+        qubits = program.circuit.qubits if program.circuit else None
+        print(schedules.summary(schedule, qubits, options.get("ignore_below")))

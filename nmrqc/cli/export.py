@@ -1,0 +1,60 @@
+"""`nmrqc export`: write pulse programs for a spectrometer."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nmrqc.api import lab
+from nmrqc.cli import options as shared
+from nmrqc.cli.printing import print_json, warn
+from nmrqc.program.program import Program
+from nmrqc.support.errors import NmrqcError
+from nmrqc.support.files import check_folder_free
+from nmrqc.views import doubts
+from nmrqc.views.text import plural
+
+
+def _vendor(to: str | None, spectrometer: str | None) -> str:
+    """Return the vendor asked for, or the one that a built-in profile is named for."""
+    if to is not None:
+        return to
+    if spectrometer in ("bruker", "varian", "gemini", "spinq"):
+        return spectrometer
+    raise NmrqcError("an export needs a vendor", "add --to bruker, varian or spinq")
+
+
+def run_export(
+    source: Path | Program, folder: Path, to: str | None, options: dict[str, Any], as_json: bool, force: bool
+) -> None:
+    """Export, and say what was written. The experiments' --export comes here too."""
+    vendor = _vendor(to, options.get("spectrometer"))
+    check_folder_free(folder, force)
+    result = lab.export(source, folder, to=vendor, overwrite=force, **options)
+    warn(*doubts.about_shapes(result.schedule), *result.warnings)
+    if not result.calibrated:
+        name = result.schedule.about.get("spectrometer", "generic")
+        warn(f"the {name} profile's widths or powers are placeholders; 'nmrqc profiles' starts your own")
+    warn(*doubts.about_folding(result.schedule))
+    if as_json:
+        summary = {"folder": str(folder), "experiments": result.experiments, "read_back_error": result.error}
+        print_json("export_summary", summary, result.schedule.about)
+    else:
+        print(f"wrote {plural(result.experiments, 'experiment')} to {folder}; its README.txt says how to run them")
+        if result.error is not None:
+            print(f"read back and simulated, the text is within {result.error:.1g} of the schedule's FID")
+
+
+@click.command()
+@shared.file
+@shared.compiling
+@shared.vendor
+@shared.output("--output", "-o", metavar="FOLDER", help="The folder to write.", required=True)
+@shared.as_json
+@shared.force
+def export(file: Path, options: dict[str, Any], to: str | None, output: Path, as_json: bool, force: bool) -> None:
+    """Write pulse programs for a spectrometer.
+
+    Example: nmrqc export inept.nmrq --to bruker -o inept
+    """
+    run_export(file, output, to, options, as_json, force)

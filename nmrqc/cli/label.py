@@ -1,0 +1,36 @@
+"""`nmrqc label`: how good an effective pure state is."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nmrqc.api import protocols
+from nmrqc.api import sequences as api
+from nmrqc.cli import options as shared
+from nmrqc.cli.printing import print_json, warn
+from nmrqc.support.errors import NmrqcError
+from nmrqc.views import doubts
+from nmrqc.views.tomography_tables import labelling_summary
+
+
+@click.command()
+@click.argument("file", type=shared.PATH, required=False)
+@shared.choice("--method", "temporal|spatial|logical|hybrid", "Use this method, and not the file's.")
+@shared.running
+@shared.as_json
+def label(file: Path | None, method: str | None, options: dict[str, Any], as_json: bool) -> None:
+    """Report an effective pure state's scans, signal and purity.
+
+    Example: nmrqc label --molecule alanine --method spatial
+    """
+    if file is None and not (method and "molecule" in options):
+        raise NmrqcError("label needs a file, or --molecule and --method", "try: --molecule alanine --method spatial")
+    source = file if file else api.parse("", molecule=options.pop("molecule"))
+    report = protocols.label(source, method=method, **options)
+    warn(*doubts.about_undetermined(report.undetermined))
+    if as_json:
+        print_json("labelling", asdict(report))
+    else:
+        print(labelling_summary(report))

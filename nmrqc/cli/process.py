@@ -1,0 +1,82 @@
+"""`nmrqc process`: from a measured dataset to phased spectra and peaks."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+from click import option
+
+from nmrqc.api import lab
+from nmrqc.api import sequences as api
+from nmrqc.cli import options as shared
+from nmrqc.cli.printing import note, print_json, warn
+from nmrqc.cli.saving import Outputs
+from nmrqc.experiments.simulation import Simulation
+from nmrqc.signals import tables
+from nmrqc.signals.fid import Fid
+from nmrqc.support.errors import NmrqcError
+from nmrqc.views import doubts, measured
+from nmrqc.views.style import picture_kind, render
+
+
+def _fid_of(isotope: str, simulation: Simulation, source: Path) -> Fid:
+    for fid in simulation.fids:
+        if fid.isotope == isotope:
+            return fid
+    raise NmrqcError(f"the data are {isotope}, and {source} does not record that", f"end it with: acquire {isotope}")
+
+
+@click.command()
+@click.argument("dataset", type=shared.PATH)
+@shared.processing
+@option("--threshold", type=click.FloatRange(0, 1), default=0.005, help="The least height of a peak; the tallest is 1.")
+@option("--mirror", is_flag=True, help="Reverse the frequency axis.")
+@option("--isotope", metavar="NAME", help="The nucleus to show, if the folder has several.")
+@option("--overlay", type=shared.PATH, metavar="FILE", help="Draw this sequence's simulated spectrum over the data.")
+@shared.bundle("options", molecule=shared.molecule, params=shared.COMPILING["params"])
+@shared.output("--spectrum", metavar="OUT.csv", help="Write the spectrum: .csv or .npz.")
+@shared.plot
+@shared.as_json
+@shared.force
+def process(
+    dataset: Path,
+    processing: dict[str, Any],
+    threshold: float,
+    mirror: bool,
+    isotope: str | None,
+    overlay: Path | None,
+    options: dict[str, Any],
+    spectrum: Path | None,
+    plot: Path | None,
+    as_json: bool,
+    force: bool,
+) -> None:
+    """Phase a Bruker, Varian or JCAMP-DX dataset, and list its peaks. An exported circuit's gives its populations too.
+
+    Example: nmrqc process data/1 --plot peaks.png --overlay thermal.nmrq
+    """
+    if overlay and not plot:
+        raise NmrqcError("--overlay draws on a picture", "add --plot OUT.png")
+    outputs = Outputs(force, (plot, picture_kind), (spectrum, tables.table_kind))
+    sample = options.get("molecule")
+    result = lab.process(dataset, threshold=threshold, mirror=mirror, isotope=isotope, molecule=sample, **processing)
+    if result.other_isotopes:
+        note(f"there are {' and '.join(result.other_isotopes)} spectra too; --isotope shows them")
+    if result.outcome:
+        warn(*doubts.about_outcome(result.outcome))
+
+    def picture(path: Path) -> bytes:
+        if not overlay:
+            return render(measured.figure(result), path)
+        fid = result.dataset.fids[result.row]
+        simulation = api.simulate(overlay, **options)
+        simulated = _fid_of(fid.isotope, simulation, overlay)
+        warn(*measured.field_warnings(fid, simulated))
+        return render(measured.overlay_figure(result, simulated, simulation.schedule.molecule), path)
+
+    about = {"source": str(dataset), **result.processing}
+    outputs.save((plot, picture), (spectrum, lambda path: tables.encode([result.spectrum], path, about)))
+    if as_json:
+        print_json("peaks", measured.document(result), about)
+    else:
+        print(measured.summary(result))

@@ -1,0 +1,84 @@
+"""`nmrqc simulate`: from a sequence or a schedule to FIDs, spectra and lines."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nmrqc.api import sequences as api
+from nmrqc.cli import options as shared
+from nmrqc.cli.printing import note, print_json, warn
+from nmrqc.cli.saving import Outputs
+from nmrqc.experiments.simulation import Simulation
+from nmrqc.signals import tables
+from nmrqc.support.files import check_folder_free
+from nmrqc.support.outputs import inputs
+from nmrqc.views import doubts, simulation, spectra
+from nmrqc.views.style import picture_kind, render
+
+
+def _save_dataset(result: Simulation, path: Path, force: bool) -> None:
+    from nmrqc.api.lab import write_dataset
+
+    inputs.refuse(path)  # again, now that every input has been read
+    write_dataset(result.fids, path, overwrite=force, manifest=result.schedule.about.get("manifest"))
+    note(f"wrote {path}")
+
+
+@click.command()
+@shared.file
+@shared.running
+@shared.output("--fid", metavar="OUT.csv", help="Write the FID: .csv or .npz.")
+@shared.output("--spectrum", metavar="OUT.csv", help="Write the spectrum: .csv or .npz.")
+@shared.output("--dataset", metavar="FOLDER|OUT.jdx", help="Write the FID as Bruker data or JCAMP-DX.")
+@shared.plot
+@shared.processing
+@shared.all_lines
+@shared.as_json
+@shared.force
+def simulate(
+    file: Path,
+    options: dict[str, Any],
+    fid: Path | None,
+    spectrum: Path | None,
+    dataset: Path | None,
+    plot: Path | None,
+    processing: dict[str, Any],
+    all_lines: bool,
+    as_json: bool,
+    force: bool,
+) -> None:
+    """Simulate a sequence or a schedule, and list its lines.
+
+    Example: nmrqc simulate bell.nmrq --plot bell.png --fid bell.csv
+    """
+    outputs = Outputs(force, (fid, tables.table_kind), (spectrum, tables.table_kind), (plot, picture_kind))
+    if dataset:
+        inputs.refuse(dataset)
+        check_folder_free(dataset, force)
+    result = api.simulate(file, **options)
+    warn(*doubts.about_shapes(result.schedule))
+
+    def fid_table(path: Path) -> str | bytes:
+        return tables.encode(result.fids, path, result.about)
+
+    def spectrum_table(path: Path) -> str | bytes:
+        return tables.encode([item.spectrum(**processing) for item in result.fids], path, result.about)
+
+    def picture(path: Path) -> bytes:
+        title = simulation.title(result, file.name)
+        return render(spectra.smoothed(result.fids, result.schedule.units, title, **processing), path)
+
+    made = outputs.make((fid, fid_table), (spectrum, spectrum_table), (plot, picture))
+    if dataset:
+        _save_dataset(result, dataset, force)
+    outputs.put(made)
+
+    readings = simulation.read_off(result, all_lines)
+    warn(*readings.warnings)
+    if as_json:
+        print_json("simulation", simulation.document(result, readings), result.about)
+    else:
+        for omission in simulation.omissions(readings):
+            note(omission)
+        print(simulation.summary(result, readings, options.get("coupling")))

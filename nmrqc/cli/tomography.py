@@ -1,0 +1,99 @@
+"""`nmrqc tomography`: reconstruct a state or a process."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+from click import option
+
+from nmrqc.api import protocols
+from nmrqc.cli import options as shared
+from nmrqc.cli.measuring import perform_or_export
+from nmrqc.cli.printing import print_json, warn
+from nmrqc.cli.saving import Outputs
+from nmrqc.experiments.process_tomography import ProcessTomography
+from nmrqc.experiments.state_tomography import StateTomography
+from nmrqc.support.errors import NmrqcError
+from nmrqc.views import doubts, tomography_tables
+from nmrqc.views.style import picture_kind, render
+from nmrqc.views.tomography import process_figure, state_figure
+
+_BITS = {"0": 0, "1": 1}
+_NO_BIT = -1  # the protocol refuses this, with the remedy
+
+
+def _names(_context: object, _parameter: object, written: str | None) -> list[str]:
+    return (written or "").replace(",", " ").split()
+
+
+def _show_state(result: StateTomography, name: str, outputs: Outputs, plot: Path | None, as_json: bool) -> None:
+    warn(*doubts.about_state(result))
+    title = f"{name}: {'deviation' if result.is_deviation else 'density'} matrix of {', '.join(result.spins)}"
+    outputs.save((plot, lambda path: render(state_figure(result.matrix, title), path)))
+    if as_json:
+        print_json("state", tomography_tables.state_document(result), result.about)
+    else:
+        print(tomography_tables.state_summary(result))
+
+
+def _show_process(
+    result: ProcessTomography, physical: bool, name: str, outputs: Outputs, plot: Path | None, as_json: bool
+) -> None:
+    warn(*doubts.about_process(result))
+    channel = result.channel.physical() if physical else result.channel
+    title = f"{name} on {', '.join(result.spins)}"
+    outputs.save((plot, lambda path: render(process_figure(channel, title), path)))
+    if as_json:
+        print_json("process", tomography_tables.process_document(result, channel), result.about)
+    else:
+        print(tomography_tables.process_summary(result, channel))
+
+
+@click.command()
+@shared.file
+@option("--state", is_flag=True, help="Measure the state that the sequence leaves.")
+@option("--process", is_flag=True, help="Measure the channel that its operations apply.")
+@option("--spins", metavar="A,B", callback=_names, help="Only these spins.")
+@option("--given", multiple=True, callback=shared.settings, metavar="SPIN=0", help="Read only this line of an ancilla.")
+@shared.choice("--method", "inputs|entangled", "Feed in each Pauli term, or half of a Bell state.", "inputs")
+@option("--reference", metavar="A,B", callback=_names, help="The spins that hold the other half.")
+@option("--physical", is_flag=True, help="Project the process on the nearest physical channel.")
+@shared.running
+@shared.measuring
+@shared.plot
+@shared.as_json
+@shared.force
+def tomography(
+    file: Path,
+    state: bool,
+    process: bool,
+    spins: list[str],
+    given: dict[str, str],
+    method: str,
+    reference: list[str],
+    physical: bool,
+    options: dict[str, Any],
+    measuring: dict[str, Any],
+    plot: Path | None,
+    as_json: bool,
+    force: bool,
+) -> None:
+    """Reconstruct a state or a process from spectra.
+
+    Example: nmrqc tomography gate.nmrq --process --plot chi.png
+    """
+    if state == process:
+        raise NmrqcError(
+            "tomography needs one of --state and --process",
+            "--state gives the final density matrix, and --process what the gates do",
+        )
+    outputs = Outputs(force, (plot, picture_kind))
+    ancillas = {name: _BITS.get(value.strip(), _NO_BIT) for name, value in given.items()}
+    if state:
+        state_protocol = protocols.state_protocol(file, spins, ancillas, options)
+        found_state = perform_or_export(state_protocol, options, measuring, as_json, force)
+        _show_state(found_state, file.name, outputs, plot, as_json)
+    else:
+        process_protocol = protocols.process_protocol(file, spins, ancillas, method, reference, options)
+        found_process = perform_or_export(process_protocol, options, measuring, as_json, force)
+        _show_process(found_process, physical, file.name, outputs, plot, as_json)
