@@ -1,9 +1,21 @@
-"""The one exception that bad input raises, and where in a file it points."""
+"""The exception that bad input raises, and where in a file it points.
+
+Code that must tell one fault from another looks at the error's class and attributes, never at its wording.
+"""
 
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+
+# An excerpt, in characters: no wider than a terminal, with room to the right of the caret.
+_EXCERPT_WIDTH = 120
+_LAST_CARET_COLUMN = 80
+
+_LEAST_LIKENESS = 0.6  # of a name that is suggested, on difflib's scale from 0 to 1; its own default
+_LONGEST_COMPARED = 100  # characters of an unknown name; comparing takes quadratic time
+_LONGEST_SHOWN = 60  # characters of an unknown name, so that the message fits a line
+_MOST_LISTED = 16  # known names in a hint
 
 
 @dataclass(frozen=True)
@@ -20,8 +32,8 @@ class Location:
 
     def excerpt(self) -> str:
         """Return the line, cut to fit a terminal, over a caret."""
-        start = max(0, self.column - 80)
-        shown = "".join(c if c.isprintable() else " " for c in self.text[start : start + 120])
+        start = max(0, self.column - _LAST_CARET_COLUMN)
+        shown = "".join(c if c.isprintable() else " " for c in self.text[start : start + _EXCERPT_WIDTH])
         return f"  {shown.rstrip()}\n  {' ' * (self.column - 1 - start)}^"
 
 
@@ -30,15 +42,32 @@ class NmrqcError(Exception):
 
     def __init__(self, message: str, hint: str = "", where: Location | None = None) -> None:
         super().__init__(message, hint, where)
-        self.message, self.hint, self.where = message, hint, where
+        self.message = message
+        self.hint = hint
+        self.where = where
 
     @property
     def line(self) -> int | None:
-        return self.where.line or None if self.where else None
+        """The line of the fault, counted from 1, or None if it has none."""
+        if self.where and self.where.line:
+            return self.where.line
+        return None
 
     @property
     def column(self) -> int | None:
-        return self.where.column if self.where and self.where.line else None
+        """The column of the fault, counted from 1, or None if it has no line."""
+        if self.where and self.where.line:
+            return self.where.column
+        return None
+
+    def locate(self, where: Location | None) -> None:
+        """Give the error this location, unless it has one already."""
+        if self.where is None:
+            self.where = where
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Pickle by attributes, so that an error of any subclass comes back whole from a worker process."""
+        return _blank_error, (type(self), self.args), self.__dict__
 
     def __str__(self) -> str:
         parts = [f"{self.where}: {self.message}" if self.where else self.message]
@@ -47,6 +76,20 @@ class NmrqcError(Exception):
         if self.hint:
             parts.append(f"hint: {self.hint}")
         return "\n".join(parts)
+
+
+def _blank_error(kind: type[NmrqcError], args: tuple[object, ...]) -> NmrqcError:
+    """Make an error without calling its constructor, whose parameters differ among the subclasses."""
+    return kind.__new__(kind, *args)
+
+
+class UnknownNameError(NmrqcError):
+    """A `name` that does not exist. `kind` says what it should have named, such as "operation" or "unit"."""
+
+    def __init__(self, kind: str, name: str, hint: str = "", where: Location | None = None) -> None:
+        super().__init__(f"unknown {kind} '{name[:_LONGEST_SHOWN]}'", hint, where)
+        self.kind = kind
+        self.name = name
 
 
 class AccuracyWarning(UserWarning):
@@ -59,22 +102,26 @@ def located(where: Location | None) -> Iterator[None]:
     try:
         yield
     except NmrqcError as error:
-        error.where = error.where or where
+        error.locate(where)
         raise
 
 
-def unknown(kind: str, name: str, known: Iterable[str], where: Location | None = None) -> NmrqcError:
-    """Make the error for a name that does not exist, suggesting the nearest that does."""
-    names = list(known)
-    folded = {candidate.lower(): candidate for candidate in reversed(names)}
-    nearest = difflib.get_close_matches(name.lower()[:100], folded, n=1, cutoff=0.6)
+def _suggestion(kind: str, name: str, known: list[str]) -> str:
+    if not known:
+        return f"define the {kind} before you use it"
+    by_lower_case = {candidate.lower(): candidate for candidate in reversed(known)}  # the earlier spelling wins
+    nearest = difflib.get_close_matches(name.lower()[:_LONGEST_COMPARED], by_lower_case, n=1, cutoff=_LEAST_LIKENESS)
     if nearest:
-        hint = f"did you mean '{folded[nearest[0]]}'?"
-    elif names:
-        hint = f"choose from {', '.join(names[:16])}{', ...' if len(names) > 16 else ''}"
-    else:
-        hint = f"define the {kind} before you use it"
-    return NmrqcError(f"unknown {kind} '{name[:60]}'", hint, where)
+        return f"did you mean '{by_lower_case[nearest[0]]}'?"
+    listed = known[:_MOST_LISTED]
+    if len(known) > _MOST_LISTED:
+        listed.append("...")
+    return f"choose from {', '.join(listed)}"
+
+
+def unknown(kind: str, name: str, known: Iterable[str], where: Location | None = None) -> UnknownNameError:
+    """Make the error for a name that does not exist, suggesting the nearest that does."""
+    return UnknownNameError(kind, name, _suggestion(kind, name, list(known)), where)
 
 
 def choose(kind: str, name: str, known: Iterable[str]) -> str:
