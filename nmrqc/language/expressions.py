@@ -1,15 +1,20 @@
-"""Evaluate the expressions of a sequence file."""
+"""Evaluate arithmetic with units, as a sequence file, a `molecule` block or a flag of the command writes it.
+
+The axes x and y are the phases 0 and 90 degrees. J(a, b) is the coupling of two spins in Hz.
+"""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from lark import Token
 
 from nmrqc.language.source import Node, Source, chain
 from nmrqc.language.units import KINDS, Quantity, unit
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError, unknown
+from nmrqc.support.linalg import Array
 
 CONSTANTS = {
     "pi": Quantity(math.pi),
@@ -21,20 +26,32 @@ CONSTANTS = {
 }
 
 
-def _real(function: Callable[[float], float], kind: str, angle: int = 0) -> Callable[[Quantity], Quantity]:
-    return lambda q: Quantity(float(function(q.to(kind))), angle=angle)
+def _of_number(function: Callable[[float], float]) -> Callable[[Quantity], Quantity]:
+    return lambda argument: Quantity(float(function(argument.to("number"))))
+
+
+def _of_angle(function: Callable[[float], float]) -> Callable[[Quantity], Quantity]:
+    return lambda argument: Quantity(function(argument.to("angle")))
+
+
+def _giving_angle(function: Callable[[float], float]) -> Callable[[Quantity], Quantity]:
+    return lambda argument: Quantity(function(argument.to("number")), angle=1)
 
 
 FUNCTIONS: dict[str, Callable[[Quantity], Quantity]] = {
-    "abs": lambda q: replace(q, value=abs(q.value)),
-    "sqrt": lambda q: q.combine("^", Quantity(0.5)),
-    "round": _real(round, "number"),
-    "exp": _real(math.exp, "number"),
-    "ln": _real(math.log, "number"),
-    **{name: _real(getattr(math, name), "angle") for name in ("sin", "cos", "tan")},
-    **{name: _real(getattr(math, name), "number", 1) for name in ("asin", "acos", "atan")},
+    "abs": lambda argument: replace(argument, value=abs(argument.value)),
+    "sqrt": lambda argument: argument.combine("^", Quantity(0.5)),
+    "round": _of_number(round),
+    "exp": _of_number(math.exp),
+    "ln": _of_number(math.log),
+    "sin": _of_angle(math.sin),
+    "cos": _of_angle(math.cos),
+    "tan": _of_angle(math.tan),
+    "asin": _giving_angle(math.asin),
+    "acos": _giving_angle(math.acos),
+    "atan": _giving_angle(math.atan),
 }
-RANGES: dict[str, Callable[..., np.ndarray]] = {"linspace": np.linspace, "geomspace": np.geomspace}
+RANGES: dict[str, Callable[[float, float, int], Array]] = {"linspace": np.linspace, "geomspace": np.geomspace}
 
 
 @dataclass(frozen=True)
@@ -47,81 +64,112 @@ class Scope:
 
     def value(self, node: Node, kind: str) -> float:
         """Evaluate, and convert to a kind. As a phase, a lone x or y is the axis even if a parameter has that name."""
-        operand = node.children[1] if node.data == "unary" else node
-        is_axis = kind == "phase" and operand.data == "name" and operand.children[0].lower() in ("x", "y")
-        if is_axis and operand.children[0] in self.variables and self.variables[operand.children[0]].axis:
-            is_axis = False
+        scope = self
+        if kind == "phase" and self._names_an_axis(node):
+            scope = replace(self, variables={})
         try:
-            return (replace(self, variables={}) if is_axis else self).quantity(node).to(kind)
+            return scope.quantity(node).to(kind)
         except NmrqcError as error:
-            error.where = error.where or self.source.at(node)
+            error.locate(self.source.at(node))
             raise
 
+    def _names_an_axis(self, node: Node) -> bool:
+        """Tell whether this is x, y, -x or -y. A variable of that name that itself holds an axis keeps its meaning."""
+        operand = node.children[1] if node.data == "unary" else node
+        if operand.data != "name":
+            return False
+        name = operand.children[0]
+        if name in self.variables and self.variables[name].axis:
+            return False
+        return name.lower() in ("x", "y")
+
     def quantity(self, node: Node) -> Quantity:
+        """Evaluate an expression, keeping its units."""
         try:
             return self._evaluate(node)
         except NmrqcError as error:
-            error.where = error.where or self.source.at(node)
+            error.locate(self.source.at(node))
             raise
 
     def series(self, node: Node) -> list[Quantity]:
         """Evaluate a list of values, in which linspace and geomspace stand for many."""
         found: list[Quantity] = []
         for item in node.children:
-            is_range = item.data == "call" and item.children[0] in RANGES
-            found += self._range(*item.children) if is_range else [self.quantity(item)]
+            if item.data == "call" and item.children[0] in RANGES:
+                found += self._range(*item.children)
+            else:
+                found.append(self.quantity(item))
             if found[-1].dimension != found[0].dimension:
                 message = f"the list mixes {found[0].describe()} and {found[-1].describe()}"
                 raise NmrqcError(message, "give every value its own unit", self.source.at(item))
             limits.at_most(len(found), limits.SCANS, "values")
         return found
 
-    def _range(self, name: Node, arguments: Node) -> list[Quantity]:
-        hint, where = f"write it like {name}(1 ms, 2 s, 11)", self.source.at(name)
-        if len(arguments.children) != 3:
-            raise NmrqcError(f"{name} takes a first value, a last value and a count", hint, where)
-        first, last = (self.quantity(end) for end in arguments.children[:2])
-        count = int(self.value(arguments.children[2], "count"))
+    def _range(self, name: Token, arguments: Node) -> list[Quantity]:
+        """Evaluate linspace(first, last, count) or geomspace(first, last, count), which include both ends."""
+        hint = f"write it like {name}(1 ms, 2 s, 11)"
+        where = self.source.at(name)
+        try:
+            first_node, last_node, count_node = arguments.children
+        except ValueError:
+            raise NmrqcError(f"{name} takes a first value, a last value and a count", hint, where) from None
+        first = self.quantity(first_node)
+        last = self.quantity(last_node)
+        count = int(self.value(count_node, "count"))
         limits.at_most(count, limits.SCANS, "values")
-        both = replace(first.combine("-", last), bare=first.bare and last.bare)
-        if not count or name == "geomspace" and not first.value * last.value > 0:
+        span = first.combine("-", last)  # this checks that the ends agree, and has the unit of every value
+        of_one_sign = first.value * last.value > 0
+        if count == 0 or (name == "geomspace" and not of_one_sign):
             raise NmrqcError(f"{name} needs a count above zero, and geomspace needs ends of one sign", hint, where)
-        return [replace(both, value=float(v)) for v in RANGES[name](first.value, last.value, count)]
+        return [replace(span, value=float(value)) for value in RANGES[name](first.value, last.value, count)]
 
     def _evaluate(self, node: Node) -> Quantity:
-        first = node.children[0]
-        if node.data in ("number", "group"):
-            found = Quantity(float(first), bare=True) if node.data == "number" else self.quantity(first)
-            if (name := node.children[1]) is None:
-                return found
-            try:
-                return found.combine("*", unit(str(name)))
-            except NmrqcError as error:
-                raise NmrqcError(error.message, error.hint, self.source.at(name)) from None
-        if node.data == "name":
-            if first in self.variables:
-                return self.variables[first]
-            if first.lower() in CONSTANTS:
-                return CONSTANTS[first.lower()]
-            if first.lower() in ("nan", "inf", "infinity"):
-                raise NmrqcError(f"{first} is not a finite number", "for no relaxation, leave T1 or T2 out")
-            raise unknown("parameter", str(first), [*self.variables, *CONSTANTS])
-        if node.data == "unary":
-            operand = self.quantity(node.children[1])
-            return operand.negated() if first == "-" else operand
-        if node.data == "binary":
-            first, later = chain(node)
-            total = self.quantity(first)
-            for operator, term in later:
-                total = total.combine(operator, self.quantity(term))
-            return total
-        if node.data == "string":
-            raise NmrqcError("expected a value, and got a quoted text", "remove the quotes")
-        return self._call(str(first), node.children[1].children)
+        match node.data:
+            case "number":
+                digits, unit_name = node.children
+                return self._with_unit(Quantity(float(digits), bare=True), unit_name)
+            case "group":
+                inside, unit_name = node.children
+                return self._with_unit(self.quantity(inside), unit_name)
+            case "name":
+                return self._named(str(node.children[0]))
+            case "unary":
+                sign, operand = node.children
+                value = self.quantity(operand)
+                return value.negated() if sign == "-" else value
+            case "binary":
+                first, later = chain(node)
+                total = self.quantity(first)
+                for operator, term in later:
+                    total = total.combine(operator, self.quantity(term))
+                return total
+            case "call":
+                name, arguments = node.children
+                return self._call(str(name), arguments.children)
+            case _:
+                raise NmrqcError("expected a value, and got a quoted text", "remove the quotes")
+
+    def _with_unit(self, value: Quantity, name: Token | None) -> Quantity:
+        if name is None:
+            return value
+        try:
+            return value.combine("*", unit(str(name)))
+        except NmrqcError as error:
+            error.locate(self.source.at(name))
+            raise
+
+    def _named(self, name: str) -> Quantity:
+        if name in self.variables:
+            return self.variables[name]
+        if name.lower() in CONSTANTS:
+            return CONSTANTS[name.lower()]
+        if name.lower() in ("nan", "inf", "infinity"):
+            raise NmrqcError(f"{name} is not a finite number", "for no relaxation, leave T1 or T2 out")
+        raise unknown("parameter", name, [*self.variables, *CONSTANTS])
 
     def _call(self, name: str, arguments: list[Node]) -> Quantity:
         if name in ("J", "j"):
-            if len(arguments) != 2 or any(argument.data != "name" for argument in arguments):
+            if [argument.data for argument in arguments] != ["name", "name"]:
                 raise NmrqcError("J takes the names of two spins", "write it like J(H, C)")
             a, b = (str(argument.children[0]) for argument in arguments)
             return Quantity(self.coupling(a, b), KINDS["frequency"][0])

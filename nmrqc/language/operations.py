@@ -1,76 +1,108 @@
-"""The one table of operations. It drives checking, the reference page and the tests."""
+"""The one table of the operations of a sequence file. It drives checking, the reference page and the tests.
+
+Each row has a function that turns a call into steps of a scan. A pulse of angle t and phase p is
+exp(-i t (X cos p + Y sin p) / 2) on each target. Arguments arrive in radians, and events hold degrees.
+"""
 
 import math
-from collections.abc import Callable
 
-from nmrqc.language import code_operations
-from nmrqc.language.signatures import Argument, Call, Definition
+from nmrqc.language.sequence import code_operations
+from nmrqc.language.sequence.signatures import Argument, Call, Definition, Steps
 from nmrqc.program.gates import ALIASES, GATES, gate
-from nmrqc.program.program import Barrier, Operation, Refocus
+from nmrqc.program.program import Barrier, Refocus
 from nmrqc.schedule import shapes
 from nmrqc.schedule.events import Acquire, Delay, Gradient, Pulse
 from nmrqc.support.errors import NmrqcError
 
+_DEGREE_DECIMALS = 11  # coarser than the rounding error of a trip through radians, about 1e-13 degrees
 
-def degrees(radians: float) -> float:
+
+def _degrees(radians: float) -> float:
     """Convert, so that 90 deg comes back as exactly 90."""
-    return round(math.degrees(radians), 11) + 0.0
+    return round(math.degrees(radians), _DEGREE_DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
 
 
-def _pulse(call: Call) -> list[Operation | Acquire]:
-    call.require_targets(bool(call.spins), "at least one target")
-    return [Pulse(call.spins, degrees(call.values["angle"]), degrees(call.values["phase"]) % 360, where=call.where)]
+def _phase_deg(call: Call) -> float:
+    return _degrees(call.values.number("phase")) % 360
 
 
-def _shaped(call: Call) -> list[Operation | Acquire]:
+def _refuse_targets(call: Call) -> None:
+    if call.spins:
+        raise NmrqcError(f"{call.name} acts on the whole molecule and takes no targets", "remove them")
+
+
+def _pulse(call: Call) -> Steps:
+    call.require_targets(len(call.spins) > 0, "at least one target")
+    return [Pulse(call.spins, _degrees(call.values.number("angle")), _phase_deg(call), where=call.where)]
+
+
+def _shaped(call: Call) -> Steps:
     call.require_targets(len(call.spins) == 1, "one spin")
-    values, spin = call.values, call.molecule.spins[call.spins[0]]
-    shape = (
-        shapes.gaussian() if values["shape"] == "gaussian" else shapes.read_shape(call.source.beside(values["shape"]))
-    )
-    return [shapes.selective(shape, spin, values["angle"], values["phase"], values["time"], call.where)]
+    values = call.values
+    spin = call.molecule.spins[call.spins[0]]
+    name = values.text("shape")
+    shape = shapes.gaussian() if name == "gaussian" else shapes.read_shape(call.source.beside(name))
+    return [
+        shapes.selective(shape, spin, values.number("angle"), values.number("phase"), values.number("time"), call.where)
+    ]
 
 
-def _untargeted(make: Callable[[Call], Operation]) -> Callable[[Call], list[Operation | Acquire]]:
-    def build(call: Call) -> list[Operation | Acquire]:
-        if call.spins:
-            raise NmrqcError(f"{call.name} acts on the whole molecule and takes no targets", "remove them")
-        return [make(call)]
+def _delay(call: Call) -> Steps:
+    _refuse_targets(call)
+    return [Delay(call.values.number("time"), where=call.where)]
 
-    return build
+
+def _gradient(call: Call) -> Steps:
+    _refuse_targets(call)
+    return [Gradient(where=call.where)]
 
 
 def _refocus(call: Call) -> Refocus:
+    """Make a Hadamard scheme that keeps the couplings of the targets, taken two by two."""
     pairs = tuple(zip(call.spins[::2], call.spins[1::2]))
     values = call.values
-    return Refocus(values["time"], pairs, bool(values["zeeman"]), values["signs"], where=call.where)
+    return Refocus(values.number("time"), pairs, values.flag("zeeman"), values.text("signs"), where=call.where)
 
 
-def _recouple(call: Call) -> list[Operation | Acquire]:
-    call.require_targets(bool(call.spins) and len(call.spins) % 2 == 0, "pairs of spins")
+def _decouple(call: Call) -> Steps:
+    _refuse_targets(call)
     return [_refocus(call)]
 
 
-def _acquire(call: Call) -> list[Operation | Acquire]:
+def _recouple(call: Call) -> Steps:
+    call.require_targets(len(call.spins) > 0 and len(call.spins) % 2 == 0, "pairs of spins")
+    return [_refocus(call)]
+
+
+def _decoupled_in_fid(call: Call) -> tuple[str, ...]:
+    """Return the isotopes whose couplings an acquisition removes."""
+    molecule = call.molecule
+    isotopes = set()
+    for name in call.values.words("decouple"):
+        first_spin = molecule.channel(name)[0]
+        isotopes.add(molecule.spins[first_spin].isotope)
+    return tuple(sorted(isotopes))
+
+
+def _acquire(call: Call) -> Steps:
     isotopes = {call.molecule.spins[k].isotope for k in call.spins}
     if len(isotopes) > 1:
         raise NmrqcError("acquire records one isotope", "run the sequence once for each")
     values = call.values
-    phase = degrees(values["phase"]) % 360
-    decoupled = {
-        call.molecule.spins[call.molecule.channel(n)[0]].isotope for n in values["decouple"].replace(",", " ").split()
-    }
-    isotope = isotopes.pop() if isotopes else None
-    return [Acquire(isotope, values["points"], values["width"], phase, tuple(sorted(decoupled)), where=call.where)]
+    observed = isotopes.pop() if isotopes else None
+    points = values.count("points") if values.has("points") else None
+    width_hz = values.number("width") if values.has("width") else None
+    return [Acquire(observed, points, width_hz, _phase_deg(call), _decoupled_in_fid(call), where=call.where)]
 
 
 def _gate(name: str) -> Definition:
+    """Make the row of a standard gate. A one-qubit gate acts on each of its targets."""
     row = GATES[name]
 
-    def build(call: Call) -> list[Operation | Acquire]:
-        angles = [call.values[angle] for angle in row.angles]
+    def build(call: Call) -> Steps:
+        angles = [call.values.number(angle) for angle in row.angles]
         if row.width == 1:
-            call.require_targets(bool(call.spins), "at least one target")
+            call.require_targets(len(call.spins) > 0, "at least one target")
             return [gate(name, spin, angles=angles, where=call.where) for spin in call.spins]
         call.require_targets(len(call.spins) == row.width, f"{row.width} spins")
         return [gate(name, *call.spins, angles=angles, where=call.where)]
@@ -94,17 +126,12 @@ OPERATIONS: dict[str, Definition] = {
         "a Gaussian or a shape file at this spin's offset, uncorrected; the phase is that at its middle",
         _shaped,
     ),
-    "delay": Definition(
-        (_TIME,),
-        "",
-        "free evolution under the whole Hamiltonian, offsets included",
-        _untargeted(lambda call: Delay(call.values["time"], where=call.where)),
-    ),
-    "decouple": Definition(_SCHEME, "", "the identity, lasting this long, by a Hadamard scheme", _untargeted(_refocus)),
+    "delay": Definition((_TIME,), "", "free evolution under the whole Hamiltonian, offsets included", _delay),
+    "decouple": Definition(_SCHEME, "", "the identity, lasting this long, by a Hadamard scheme", _decouple),
     "recouple": Definition(
         _SCHEME, "a, b", "only the a-b coupling acts, by a Hadamard scheme; more disjoint pairs may follow", _recouple
     ),
-    "gradient": Definition((), "", "a crusher along z", _untargeted(lambda call: Gradient(where=call.where))),
+    "gradient": Definition((), "", "a crusher along z", _gradient),
     "barrier": Definition((), "", "no gate is merged or moved across it", lambda call: [Barrier(where=call.where)]),
     "acquire": Definition(
         (

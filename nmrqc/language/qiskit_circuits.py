@@ -1,64 +1,98 @@
-"""Read a Qiskit circuit through its own methods, without importing Qiskit."""
+"""Read a Qiskit circuit through its own methods, without importing Qiskit.
+
+In Qiskit's matrices the first qubit is the least significant, and in nmrqc's it is the most.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from nmrqc.language.circuits import CircuitBuilder
+from nmrqc.language.circuits.builder import CircuitBuilder, Steps
 from nmrqc.program.gates import ALIASES, GATES, Gate, gate
 from nmrqc.program.program import Barrier, Program
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.version import __version__
 
+# Qiskit is optional, and ships no types.
+QuantumCircuit = Any
+Instruction = Any
+
+_WIDEST_MATRIX = 2  # qubits; a wider instruction is read from its definition, which compiles to fewer gates
+
+
+@dataclass(frozen=True)
+class _Wires:
+    """The qubits and bits of the whole circuit that an instruction, or a circuit inside one, acts on."""
+
+    qubits: Sequence[int]
+    bits: Sequence[str]
+
 
 def is_circuit(source: object) -> bool:
+    """Tell whether an object has the methods of a Qiskit circuit."""
     return all(hasattr(source, name) for name in ("find_bit", "data", "num_qubits"))
 
 
-def _gates(operation: Any, qubits: list[int]) -> list[Gate] | None:
+def _as_one_gate(operation: Instruction, qubits: Sequence[int]) -> Gate | None:
     """Return an instruction as one gate, if it is a standard one or has a matrix."""
     name = ALIASES.get(operation.name, operation.name)
-    if name in GATES and "standard_gates" in getattr(operation, "base_class", type(operation)).__module__:
-        return [gate(name, *qubits, angles=[float(angle) for angle in operation.params])]
-    if hasattr(operation, "__array__") and (len(qubits) <= 2 or getattr(operation, "definition", None) is None):
-        return [Gate(operation.name, np.asarray(operation, complex), tuple(reversed(qubits)))]
-    return None
+    kind = getattr(operation, "base_class", type(operation))
+    if name in GATES and "standard_gates" in kind.__module__:  # a user's gate may have a standard name
+        return gate(name, *qubits, angles=[float(angle) for angle in operation.params])
+    if not hasattr(operation, "__array__"):
+        return None
+    if len(qubits) > _WIDEST_MATRIX and getattr(operation, "definition", None) is not None:
+        return None
+    return Gate(operation.name, np.asarray(operation, complex), tuple(reversed(qubits)))
 
 
-def _walk(
-    circuit: Any, qubits: Sequence[int], bits: Sequence[str], builder: CircuitBuilder, top: bool
-) -> list[Gate | Barrier]:
-    steps: list[Gate | Barrier] = []
-    if not top and circuit.global_phase:
+def _wanted_bits(operation: Instruction, circuit: QuantumCircuit, wires: _Wires) -> list[tuple[str, int]]:
+    """Return the value that a condition asks of each bit. A register's first bit is its least significant."""
+    tested, value = operation.condition
+    is_register = hasattr(tested, "size")
+    bits = tested if is_register else [tested]
+    names = [wires.bits[circuit.find_bit(bit).index] for bit in bits]
+    return [(name, (int(value) >> k) & 1) for k, name in enumerate(names)]
+
+
+def _unconditioned(operation: Instruction, on: _Wires, builder: CircuitBuilder) -> Steps:
+    if getattr(operation, "condition", None) is not None or operation.name in ("measure", "reset", "delay"):
+        raise NmrqcError("an ensemble cannot do this mid-circuit", "use gates, if_test on bits, and final measurements")
+    single = _as_one_gate(operation, on.qubits)
+    if single is not None:
+        return [single]
+    if getattr(operation, "definition", None) is not None:
+        return _walk(operation.definition, on, builder, top=False)
+    raise NmrqcError("it has neither a matrix nor a definition", "transpile the circuit to standard gates")
+
+
+def _walk(circuit: QuantumCircuit, wires: _Wires, builder: CircuitBuilder, *, top: bool) -> Steps:
+    """Read each instruction. The `top` circuit's gates go into the builder, and an inner circuit's are returned."""
+    steps: Steps = []
+    if not top and circuit.global_phase:  # under a condition, it is a phase on the measured qubit
         steps.append(Gate("gphase", np.array([[np.exp(1j * float(circuit.global_phase))]]), ()))
     for number, item in enumerate(circuit.data):
-        operation, on = item.operation, [qubits[circuit.find_bit(qubit).index] for qubit in item.qubits]
-        into = [bits[circuit.find_bit(bit).index] for bit in item.clbits]
+        operation = item.operation
+        on = _Wires(
+            [wires.qubits[circuit.find_bit(qubit).index] for qubit in item.qubits],
+            [wires.bits[circuit.find_bit(bit).index] for bit in item.clbits],
+        )
         try:
             if operation.name == "barrier":
                 steps.append(Barrier())
             elif operation.name == "measure" and top:
-                builder.measure(on[0], into[0])
-            elif operation.name == "reset" and not builder.touched.intersection(on):
-                builder.reset(on[0])
+                builder.measure(on.qubits[0], on.bits[0])
+            elif operation.name == "reset" and builder.touched.isdisjoint(on.qubits):
+                builder.reset(on.qubits[0])
             elif operation.name == "if_else" and isinstance(operation.condition, tuple):
-                tested, value = operation.condition
-                names = [bits[circuit.find_bit(bit).index] for bit in (tested if hasattr(tested, "size") else [tested])]
-                wanted = [(bit, int(value) >> k & 1) for k, bit in enumerate(names)]
+                wanted = _wanted_bits(operation, circuit, wires)
                 for body, holds in zip(operation.blocks, (True, False)):
-                    steps += builder.conditioned(_walk(body, on, into, builder, False), wanted, holds)
-            elif getattr(operation, "condition", None) is not None or operation.name in ("measure", "reset", "delay"):
-                raise NmrqcError(
-                    "an ensemble cannot do this mid-circuit", "use gates, if_test on bits, and final measurements"
-                )
-            elif (known := _gates(operation, on)) is not None:
-                steps += known
-            elif getattr(operation, "definition", None) is not None:
-                steps += _walk(operation.definition, on, into, builder, False)
+                    steps += builder.conditioned(_walk(body, on, builder, top=False), wanted, holds)
             else:
-                raise NmrqcError("it has neither a matrix nor a definition", "transpile the circuit to standard gates")
+                steps += _unconditioned(operation, on, builder)
             if top:
                 builder.add(steps)
                 steps = []
@@ -67,10 +101,12 @@ def _walk(
     return steps
 
 
-def read(circuit: Any, molecule: Molecule | None = None) -> Program:
+def read(circuit: QuantumCircuit, molecule: Molecule | None = None) -> Program:
+    """Make the Program of a Qiskit circuit. With no molecule, take the smallest built-in one that holds it."""
     if circuit.parameters:
         raise NmrqcError(f"the parameter {circuit.parameters[0]} has no value", "call assign_parameters first")
     builder = CircuitBuilder()
-    qubits = builder.qubits([f"q[{k}]" for k in range(circuit.num_qubits)])
-    _walk(circuit, qubits, [f"c[{k}]" for k in range(circuit.num_clbits)], builder, True)
+    qubits = builder.declare([f"q[{k}]" for k in range(circuit.num_qubits)])
+    bits = [f"c[{k}]" for k in range(circuit.num_clbits)]
+    _walk(circuit, _Wires(qubits, bits), builder, top=True)
     return builder.program(molecule, {"nmrqc": __version__, "circuit": str(circuit.name)})

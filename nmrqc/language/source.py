@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from lark import Lark, Token, Tree
 from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
@@ -16,8 +16,34 @@ from nmrqc.support.errors import Location, NmrqcError
 from nmrqc.support.files import plain, shipped
 from nmrqc.support.version import __version__
 
-Node = Any  # a lark Tree, a Token, or None for an option left out
 
+class Node(Protocol):
+    """A branch of a lark parse tree. `data` names its rule in the grammar, and that rule says what the children are:
+    each is a Node, a Token, or None for an option left out."""
+
+    @property
+    def data(self) -> str: ...
+
+    @property
+    def children(self) -> list[Any]: ...
+
+
+class UnexpectedTokenError(NmrqcError):
+    """A word, a number or a sign that the grammar does not allow where it stands."""
+
+
+class UnexpectedCharacterError(NmrqcError):
+    """A `character` that begins nothing in the grammar."""
+
+    def __init__(self, character: str, where: Location) -> None:
+        super().__init__(f"unexpected character {character!r}", "remove it, or put it in a comment", where)
+        self.character = character
+
+
+_DEEPEST_TREE = 3 * limits.NESTING  # a nested block takes up to three levels of the tree: scans, scan and block
+_LONGEST_SHOWN = 40  # characters of an unexpected token
+_QUOTED_OR_NOT = re.compile(r'"[^"\n]*"|[^"]+')
+_DECIMAL_COMMA = re.compile(r"(?<![\w.\[])([0-9]+),([0-9]+)(?![0-9.,])")  # 1,5 but not q[1,5] or 1,5,7
 _DESCRIPTIONS = {
     "_END": "the end of the line",
     "$END": "the end of the file",
@@ -34,6 +60,11 @@ _OPERATORS = {"PLUS", "MINUS", "TIMES", "OVER", "POWER", "DEGREE", "COUNTER", "M
 def _parser(grammar: str) -> Lark:
     text = (shipped("grammar") / f"{grammar}.lark").read_text(encoding="utf-8")
     return Lark(text, parser="lalr", start=["start", "values"])
+
+
+def children(node: Node | None) -> list[Any]:
+    """Return what is inside an optional part, such as a list of arguments: nothing, if it was left out."""
+    return [] if node is None else node.children
 
 
 def chain(node: Node) -> tuple[Node, list[tuple[str, Node]]]:
@@ -53,6 +84,38 @@ def _parts(node: Node) -> list[Node]:
     return [first, *(operand for _, operand in later)]
 
 
+def _plain_outside_quotes(text: str) -> str:
+    """Replace typographic characters by plain ones. Quoted text is a file name, and must stay exactly as it is."""
+
+    def replaced(piece: re.Match[str]) -> str:
+        return piece[0] if piece[0].startswith('"') else plain(piece[0])
+
+    return _QUOTED_OR_NOT.sub(replaced, text)
+
+
+def _describe(terminal: str, parser: Lark) -> str:
+    """Put a terminal of the grammar into words."""
+    if terminal in _DESCRIPTIONS:
+        return _DESCRIPTIONS[terminal]
+    pattern = parser.get_terminal(terminal).pattern
+    if pattern.type == "str":
+        return f"'{pattern.value}'"
+    return terminal.strip("_").lower()
+
+
+def _expected(error: UnexpectedToken, parser: Lark) -> str:
+    """List what could have stood in place of a token. Operators could follow any value, so they are a last resort."""
+    terminals = error.accepts or error.expected
+    if error.token.type == "$END" and "RBRACE" in terminals:
+        return "'}' to close the block"
+    if not terminals <= _OPERATORS:
+        terminals = terminals - _OPERATORS
+    choices = sorted({_describe(terminal, parser) for terminal in terminals})
+    if len(choices) <= 1:
+        return "".join(choices)
+    return f"{', '.join(choices[:-1])} or {choices[-1]}"
+
+
 class Source:
     """The text of one file."""
 
@@ -61,15 +124,17 @@ class Source:
             raise NmrqcError(
                 f"the text is longer than the limit of {limits.FILE_BYTES // 2**20} MiB", "", Location(file)
             )
-        self.text, self.file = text, file
+        self.text = text
+        self.file = file
         self.lines = text.split("\n")
 
-    def about(self, settings: Mapping[str, object]) -> dict[str, Any]:
+    def about(self, settings: Mapping[str, object]) -> dict[str, object]:
         """Return what a result records of its origin."""
         digest = hashlib.sha256(self.text.encode(errors="replace")).hexdigest()
-        return {"nmrqc": __version__, "source": self.file, "source_sha256": digest} | (
-            {"set": {k: str(v) for k, v in settings.items()}} if settings else {}
-        )
+        about: dict[str, object] = {"nmrqc": __version__, "source": self.file, "source_sha256": digest}
+        if settings:
+            about["set"] = {name: str(value) for name, value in settings.items()}
+        return about
 
     def beside(self, name: str) -> Path:
         """Find a file that this one names."""
@@ -79,61 +144,64 @@ class Source:
         return path
 
     def location(self, line: int, column: int) -> Location:
+        """Return a place in the text, moved inside it if need be."""
         line = min(max(line, 1), len(self.lines))
         return Location(self.file, line, max(column, 1), self.lines[line - 1])
 
-    def at(self, node: Node) -> Location:
+    def at(self, node: Node | Token) -> Location:
         """Locate the first token of a node."""
-        waiting = [node]
+        waiting: list[Node | Token | None] = [node]
         while waiting:
-            if isinstance(node := waiting.pop(), Token):
-                return self.location(node.line or 1, node.column or 1)
-            if node is not None:
-                waiting.extend(reversed(node.children))
+            part = waiting.pop()
+            if isinstance(part, Token):
+                return self.location(part.line or 1, part.column or 1)
+            if part is not None:
+                waiting.extend(reversed(part.children))
         return Location(self.file)
 
     def parse(self, grammar: str, start: str = "start") -> Node:
-        # Quoted text is a file name, and must stay exactly as it is.
-        text = re.sub(r'"[^"\n]*"|[^"]+', lambda m: m[0] if m[0][0] == '"' else plain(m[0]), self.text)
+        """Parse the text by a file of grammar/, from its rule `start`."""
+        parser = _parser(grammar)
         try:
-            tree = _parser(grammar).parse(text, start=start)
+            tree = parser.parse(_plain_outside_quotes(self.text), start=start)
         except UnexpectedInput as error:
-            raise with_comma_hint(self._syntax_error(error, _parser(grammar))) from None
-        level = [tree]
-        for _ in range(3 * limits.NESTING):
-            level = [child for node in level for child in _parts(node) if isinstance(child, Tree)]
-        if level:
-            hint = "use fewer levels of brackets or blocks, or name part of the expression"
-            raise NmrqcError("this is nested more deeply than the limit", hint, self.at(level[0]))
+            raise with_comma_hint(self._syntax_error(error, parser)) from None
+        self._refuse_deep_nesting(tree)
         return tree
 
-    def _syntax_error(self, error: UnexpectedInput, parser: Lark) -> NmrqcError:
-        def describe(name: str) -> str:
-            if name in _DESCRIPTIONS:
-                return _DESCRIPTIONS[name]
-            pattern = parser.get_terminal(name).pattern
-            return f"'{pattern.value}'" if pattern.type == "str" else name.strip("_").lower()
+    def _refuse_deep_nesting(self, tree: Node) -> None:
+        """Walk down a level at a time. The readers recurse, and a deeper tree would overflow Python's stack."""
+        level = [tree]
+        for _ in range(_DEEPEST_TREE):
+            below: list[Node] = []
+            for node in level:
+                below += [part for part in _parts(node) if isinstance(part, Tree)]
+            if not below:
+                return
+            level = below
+        hint = "use fewer levels of brackets or blocks, or name part of the expression"
+        raise NmrqcError("this is nested more deeply than the limit", hint, self.at(level[0]))
 
+    def _syntax_error(self, error: UnexpectedInput, parser: Lark) -> NmrqcError:
         where = self.location(error.line, error.column)
         if isinstance(error, UnexpectedCharacters):
-            return NmrqcError(f"unexpected character {error.char!r}", "remove it, or put it in a comment", where)
+            return UnexpectedCharacterError(error.char, where)
         assert isinstance(error, UnexpectedToken)
-        names = error.accepts or error.expected
-        expected = sorted({describe(name) for name in names - _OPERATORS or names})
         token = error.token
         if token.type == "$END":
             where = self.location(token.end_line or 1, token.end_column or 1)
-        found = describe(token.type) if token.type in ("_END", "$END") else repr(str(token)[:40])
-        if token.type == "$END" and "RBRACE" in names:
-            expected = ["'}' to close the block"]
-        listed = ", ".join(expected[:-1]) + " or " * (len(expected) > 1) + "".join(expected[-1:])
-        return NmrqcError(f"did not expect {found} here", f"expected {listed}", where)
+        is_an_end = token.type in ("_END", "$END")
+        found = _DESCRIPTIONS[token.type] if is_an_end else repr(str(token)[:_LONGEST_SHOWN])
+        return UnexpectedTokenError(f"did not expect {found} here", f"expected {_expected(error, parser)}", where)
 
 
 def with_comma_hint(error: NmrqcError) -> NmrqcError:
-    """Name a decimal comma as the likely cause, if the faulty line has one."""
-    code = re.split("#|//", error.where.text)[0] if error.where else ""
-    if (match := re.search(r"(?<![\w.\[])([0-9]+),([0-9]+)(?![0-9.,])", code)) and "decimal" not in error.hint:
-        advice = f"if {match[0]} has a decimal comma, write {match[1]}.{match[2]}"
+    """Name a decimal comma as the likely cause, if the faulty line has one and the hint does not say so already."""
+    if error.where is None or "decimal" in error.hint:
+        return error
+    code = re.split("#|//", error.where.text)[0]
+    number = _DECIMAL_COMMA.search(code)
+    if number:
+        advice = f"if {number[0]} has a decimal comma, write {number[1]}.{number[2]}"
         error.hint = f"{advice}; otherwise, {error.hint}" if error.hint else advice
     return error

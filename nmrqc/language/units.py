@@ -1,4 +1,8 @@
-"""Quantities with dimensions, and their conversion to the kinds that operations take."""
+"""Quantities with dimensions, and their conversion to the kinds that operations take.
+
+A quantity is value * s^a T^b K^c ppm^d. Products add the powers, and sums need them equal. So 1 / (2 * J(H, C)) is a
+time, and a delay given in Hz is refused.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,6 +20,21 @@ KINDS: dict[str, tuple[Dimension, str]] = {
     "shift": ((0, 0, 0, 1), "ppm"),
     "number": (NONE, ""),
 }
+_BASE_UNITS = ("s", "T", "K", "ppm")
+_WHOLE_TOLERANCE = 1e-9  # a count this near a whole number differs from it by rounding alone, as 0.3 / 0.1 does
+
+
+def _times(a: Dimension, b: Dimension, power: float = 1) -> Dimension:
+    """Return the dimension of a * b^power."""
+    seconds, tesla, kelvin, ppm = (first + power * second for first, second in zip(a, b))
+    return seconds, tesla, kelvin, ppm
+
+
+def _kind_of(dimension: Dimension) -> str | None:
+    for kind, (its_dimension, _) in KINDS.items():
+        if its_dimension == dimension:
+            return kind
+    return None
 
 
 @dataclass(frozen=True)
@@ -42,78 +61,100 @@ class Quantity:
         """The unit that `value` is in."""
         if self.dimension == NONE:
             return "rad" if self.angle else ""
-        powers = " ".join(f"{u}^{p:g}" for u, p in zip(("s", "T", "K", "ppm"), self.dimension) if p)
-        return next((unit for dimension, unit in KINDS.values() if dimension == self.dimension), powers)
+        kind = _kind_of(self.dimension)
+        if kind is not None:
+            return KINDS[kind][1]
+        return " ".join(f"{base}^{power:g}" for base, power in zip(_BASE_UNITS, self.dimension) if power)
 
     def describe(self) -> str:
-        kind = next((name for name, (dimension, _) in KINDS.items() if dimension == self.dimension), "quantity")
-        return f"{'an angle' if self.unit == 'rad' else 'a ' + kind} ({f'{self.value:g} {self.unit}'.strip()})"
+        """Put the quantity into words for a message, as in: a time (0.002 s)."""
+        amount = f"{self.value:g} {self.unit}".strip()
+        if self.unit == "rad":
+            return f"an angle ({amount})"
+        return f"a {_kind_of(self.dimension) or 'quantity'} ({amount})"
 
     def negated(self) -> "Quantity":
-        return replace(self, value=(self.value + math.pi) % (2 * math.pi) if self.axis else -self.value)
+        """Return -value; or for an axis the opposite one, whose phase is half a turn on."""
+        if self.axis:
+            return replace(self, value=(self.value + math.pi) % (2 * math.pi))
+        return replace(self, value=-self.value)
 
     def combine(self, operator: str, other: "Quantity") -> "Quantity":
+        """Apply +, -, *, / or a power, which is ^ or **."""
         bare = self.bare and other.bare
-        if operator in "+-":
+        if operator in ("+", "-"):
             if self.dimension != other.dimension:
-                raise NmrqcError(
-                    f"cannot add {self.describe()} and {other.describe()}", "give both the same kind of unit"
-                )
+                message = f"cannot add {self.describe()} and {other.describe()}"
+                raise NmrqcError(message, "give both the same kind of unit")
             total = self.value + other.value if operator == "+" else self.value - other.value
-            return Quantity(total, self.dimension, self.angle or other.angle, bare)
+            angle = self.angle if self.angle else other.angle
+            return Quantity(total, self.dimension, angle, bare)
+        if operator == "*":
+            dimension = _times(self.dimension, other.dimension)
+            return Quantity(self.value * other.value, dimension, self.angle + other.angle, bare)
         if operator == "/":
             if other.value == 0:
                 raise NmrqcError("division by zero", "if the divisor is J(a, b), check that the two spins are coupled")
-            s, t, k, p = (a - b for a, b in zip(self.dimension, other.dimension))
-            return Quantity(self.value / other.value, (s, t, k, p), self.angle - other.angle, bare)
-        if operator == "*":
-            s, t, k, p = (a + b for a, b in zip(self.dimension, other.dimension))
-            return Quantity(self.value * other.value, (s, t, k, p), self.angle + other.angle, bare)
+            dimension = _times(self.dimension, other.dimension, -1)
+            return Quantity(self.value / other.value, dimension, self.angle - other.angle, bare)
         exponent = other.to("number")
-        s, t, k, p = (power * exponent for power in self.dimension)
         try:
-            return Quantity(math.pow(self.value, exponent), (s, t, k, p), self.angle * exponent, bare)
+            value = math.pow(self.value, exponent)
         except (ValueError, OverflowError):
             raise NmrqcError(f"{self.value:g} ^ {exponent:g} is not a finite real number", "check both") from None
+        return Quantity(value, _times(NONE, self.dimension, exponent), self.angle * exponent, bare)
 
     def to(self, kind: str) -> float:
         """Return the value, if this is of the kind wanted: one of KINDS, angle, phase, count or flag."""
         if abs(self.value) > limits.MAGNITUDE:
             raise NmrqcError(f"{self.value:g} is beyond the limit of {limits.MAGNITUDE:g}", "check its unit")
         if kind in ("angle", "phase"):
-            if self.dimension != NONE:
-                raise NmrqcError(f"expected an angle, and got {self.describe()}", "write it like 90 deg or pi/2")
-            if self.bare and abs(self.value) > 2 * math.pi and (2 * self.value).is_integer():
-                raise NmrqcError(
-                    f"a bare angle is in radians, and {self.value:g} looks like degrees",
-                    f"write {self.value:g} deg, or {self.value:g} rad if you do mean radians",
-                )
-            return self.value
+            return self._radians()
         dimension, unit = KINDS.get(kind, KINDS["number"])
         if self.dimension != dimension:
             hint = f"add a unit, as in {self.value:g} {unit}" if self.dimension == NONE else "check the units"
             raise NmrqcError(f"expected a {kind}, and got {self.describe()}", hint)
-        if kind in ("count", "flag"):
-            whole = round(self.value)
-            if self.angle or whole < 0 or abs(self.value - whole) > 1e-9 or kind == "flag" and whole > 1:
-                wanted = "true or false" if kind == "flag" else "a whole number, not negative"
-                raise NmrqcError(f"expected {wanted}, and got {self.describe()}", "round() makes a whole number")
-            return whole
+        if kind == "count":
+            return self._whole("a whole number, not negative", most=math.inf)
+        if kind == "flag":
+            return self._whole("true or false", most=1)
         return self.value
+
+    def _radians(self) -> float:
+        if self.dimension != NONE:
+            raise NmrqcError(f"expected an angle, and got {self.describe()}", "write it like 90 deg or pi/2")
+        # Nobody means more than a turn by a whole or half number of radians, such as 90 or 22.5.
+        looks_like_degrees = abs(self.value) > 2 * math.pi and (2 * self.value).is_integer()
+        if self.bare and looks_like_degrees:
+            raise NmrqcError(
+                f"a bare angle is in radians, and {self.value:g} looks like degrees",
+                f"write {self.value:g} deg, or {self.value:g} rad if you do mean radians",
+            )
+        return self.value
+
+    def _whole(self, wanted: str, most: float) -> int:
+        whole = round(self.value)
+        if self.angle or not 0 <= whole <= most or abs(self.value - whole) > _WHOLE_TOLERANCE:
+            raise NmrqcError(f"expected {wanted}, and got {self.describe()}", "round() makes a whole number")
+        return whole
+
+
+def _units(kind: str, scales: dict[str, float]) -> dict[str, Quantity]:
+    dimension, _ = KINDS[kind]
+    return {name: Quantity(scale, dimension) for name, scale in scales.items()}
 
 
 UNITS = {
-    name: Quantity(scale, KINDS[kind][0])
-    for kind, scales in {
-        "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9},
-        "frequency": {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9},
-        "field": {"T": 1.0},
-        "temperature": {"K": 1.0},
-        "shift": {"ppm": 1.0},
-        "number": {"pi": math.pi, "π": math.pi},
-    }.items()
-    for name, scale in scales.items()
-} | {name: Quantity(scale, angle=1) for name, scale in {"deg": math.pi / 180, "°": math.pi / 180, "rad": 1.0}.items()}
+    **_units("time", {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}),
+    **_units("frequency", {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}),
+    **_units("field", {"T": 1.0}),
+    **_units("temperature", {"K": 1.0}),
+    **_units("shift", {"ppm": 1.0}),
+    **_units("number", {"pi": math.pi, "π": math.pi}),
+    "deg": Quantity(math.pi / 180, angle=1),
+    "°": Quantity(math.pi / 180, angle=1),
+    "rad": Quantity(1.0, angle=1),
+}
 _FOLDED = {name.lower(): name for name in UNITS}
 
 
