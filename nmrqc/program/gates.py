@@ -1,4 +1,7 @@
-"""Gates, and the table of the standard ones: OpenQASM 3's library, and qelib1's additions to it."""
+"""Gates, and the table of the standard ones: OpenQASM 3's library, and qelib1's additions to it.
+
+The first qubit of a matrix is the most significant, and a gate's controls come before its targets.
+"""
 
 import cmath
 import math
@@ -10,7 +13,10 @@ import numpy as np
 from nmrqc.schedule.events import Located
 from nmrqc.support import limits
 from nmrqc.support.errors import Location, NmrqcError
-from nmrqc.support.linalg import I2, Array, H, X, Y, Z, apply, dagger, rotation, rz
+from nmrqc.support.linalg import I2, PAULIS, Array, H, X, Y, Z, apply, dagger, rotation, rz
+
+_COMPLEX_BYTES = 16
+_WORKING_COPIES = 4  # of a matrix, while a gate is applied to it
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +36,7 @@ class Gate(Located):
 
     @property
     def qubits(self) -> tuple[int, ...]:
+        """The controls, then the targets."""
         return self.controls + self.targets
 
     def _identity(self) -> tuple[object, ...]:
@@ -48,9 +55,11 @@ class Gate(Located):
         return full
 
     def inverse(self) -> "Gate":
+        """Return the gate that undoes this one."""
         return replace(self, matrix=dagger(self.matrix), parts=tuple(inverse(self.parts)))
 
     def controlled(self, *controls: int) -> "Gate":
+        """Return this gate with further controls."""
         parts = tuple(part.controlled(*controls) for part in self.parts)
         return replace(self, controls=controls + self.controls, parts=parts)
 
@@ -67,6 +76,7 @@ class Gate(Located):
 
 
 def inverse(gates: Sequence[Gate]) -> list[Gate]:
+    """Return the gates that undo these, in time order."""
     return [step.inverse() for step in reversed(gates)]
 
 
@@ -78,7 +88,8 @@ def run(gates: Iterable[Gate], states: Array) -> Array:
 
 
 def unitary(gates: Iterable[Gate], n: int) -> Array:
-    limits.fits_in_memory(4 * 16 * 4**n, f"the unitary of {n} qubits")
+    """Return the product of gates on n qubits, with the first gate acting first."""
+    limits.fits_in_memory(_WORKING_COPIES * _COMPLEX_BYTES * 4**n, f"the unitary of {n} qubits")
     return run(gates, np.eye(2**n, dtype=complex))
 
 
@@ -112,27 +123,53 @@ def _phase(angle: float) -> Array:
 
 
 def _u(theta: float, phi: float, lam: float) -> Array:
-    return _phase(phi) @ rotation(theta, math.pi / 2) @ _phase(lam)
+    matrix: Array = _phase(phi) @ rotation(theta, math.pi / 2) @ _phase(lam)
+    return matrix
+
+
+def _phased_u(theta: float, phi: float, lam: float, gamma: float) -> Array:
+    return cmath.exp(1j * gamma) * _u(theta, phi, lam)
 
 
 def _pair(axis: Array) -> Callable[[float], Array]:
+    """Return t -> exp(-i t P x P / 2), for a Pauli matrix P."""
     return lambda t: math.cos(t / 2) * np.eye(4) - 1j * math.sin(t / 2) * np.kron(axis, axis)
 
 
 def _spelt(text: str) -> list[Gate]:
-    return [gate(name, *map(int, qubits)) for name, qubits in (word.split(":") for word in text.split())]
+    """Read gates in time order: "h:1 cx:01" is h on qubit 1, then cx from qubit 0 to qubit 1."""
+    gates = []
+    for word in text.split():
+        name, qubits = word.split(":")
+        gates.append(gate(name, *map(int, qubits)))
+    return gates
 
 
-def _rzz_between(before: str) -> Callable[[float], list[Gate]]:
-    return lambda t: [*_spelt(before), gate("rzz", 0, 1, angles=[t]), *inverse(_spelt(before))]
+def _rzz_parts(angle: float) -> list[Gate]:
+    return [gate("cx", 0, 1), gate("rz", 1, angles=[angle]), gate("cx", 0, 1)]
+
+
+def _pair_rotation(letter: str, to_z: str) -> Standard:
+    """A rotation about XX or YY, which is rzz between the gates `to_z` and their inverse."""
+
+    def parts(angle: float) -> list[Gate]:
+        return [*_spelt(to_z), gate("rzz", 0, 1, angles=[angle]), *inverse(_spelt(to_z))]
+
+    text = f"exp(-i theta {letter}{letter} / 2)"
+    return Standard(text, ("theta",), _pair(PAULIS[letter]), targets=2, decomposition=parts)
 
 
 def _fixed(text: str, matrix: Array) -> Standard:
     return Standard(text, (), lambda: matrix)
 
 
+def _swap(text: str, controls: int, spelling: str) -> Standard:
+    return Standard(text, (), lambda: _SWAP, controls=controls, targets=2, decomposition=lambda: _spelt(spelling))
+
+
 def _composite(text: str, n: int, spelling: str) -> Standard:
-    return Standard(text, (), lambda: unitary(_spelt(spelling), n), 0, n, lambda: _spelt(spelling))
+    """A gate that is defined by its parts."""
+    return Standard(text, (), lambda: unitary(_spelt(spelling), n), targets=n, decomposition=lambda: _spelt(spelling))
 
 
 _SX = np.array([[1 + 1j, 1 - 1j], [1 - 1j, 1 + 1j]]) / 2
@@ -158,21 +195,12 @@ GATES: dict[str, Standard] = {
     "u": Standard("p(phi) ry(theta) p(lambda), as a matrix product", _EULER, _u),
     "u2": Standard("u(pi/2, phi, lambda)", _EULER[1:], lambda phi, lam: _u(math.pi / 2, phi, lam)),
     "u0": Standard("the identity", ("length",), lambda _: I2),
-    "swap": Standard("exchange two qubits", (), lambda: _SWAP, 0, 2, lambda: _spelt("cx:01 cx:10 cx:01")),
-    "cswap": Standard("controlled swap", (), lambda: _SWAP, 1, 2, lambda: _spelt("cx:21 ccx:012 cx:21")),
-    "rzz": Standard(
-        "exp(-i theta ZZ / 2)",
-        ("theta",),
-        _pair(Z),
-        0,
-        2,
-        lambda t: [gate("cx", 0, 1), gate("rz", 1, angles=[t]), gate("cx", 0, 1)],
-    ),
-    "rxx": Standard("exp(-i theta XX / 2)", ("theta",), _pair(X), 0, 2, _rzz_between("h:0 h:1")),
-    "ryy": Standard("exp(-i theta YY / 2)", ("theta",), _pair(Y), 0, 2, _rzz_between("sx:0 sx:1")),
-    "cu": Standard(
-        "controlled exp(i gamma) u", (*_EULER, "gamma"), lambda t, p, l, g: cmath.exp(1j * g) * _u(t, p, l), 1
-    ),
+    "swap": _swap("exchange two qubits", 0, "cx:01 cx:10 cx:01"),
+    "cswap": _swap("controlled swap", 1, "cx:21 ccx:012 cx:21"),
+    "rzz": Standard("exp(-i theta ZZ / 2)", ("theta",), _pair(Z), targets=2, decomposition=_rzz_parts),
+    "rxx": _pair_rotation("X", to_z="h:0 h:1"),
+    "ryy": _pair_rotation("Y", to_z="sx:0 sx:1"),
+    "cu": Standard("controlled exp(i gamma) u", (*_EULER, "gamma"), _phased_u, controls=1),
     "rccx": _composite("Toffoli up to relative phases", 3, "h:2 t:2 cx:12 tdg:2 cx:02 t:2 cx:12 tdg:2 h:2"),
     "rc3x": _composite(
         "c3x up to relative phases",
@@ -185,14 +213,11 @@ GATES |= {
     for name in ("x", "y", "z", "h", "sx", "p", "rx", "ry", "rz")
 }
 GATES |= {
-    name: replace(GATES[base], help=f"{base} with {count} control{'s' * (count > 1)}", controls=count)
-    for name, base, count in (
-        ("cu3", "u", 1),
-        ("ccx", "x", 2),
-        ("ccz", "z", 2),
-        ("c3x", "x", 3),
-        ("c3sqrtx", "sx", 3),
-        ("c4x", "x", 4),
-    )
+    "cu3": replace(GATES["u"], help="u with 1 control", controls=1),
+    "ccx": replace(GATES["x"], help="x with 2 controls", controls=2),
+    "ccz": replace(GATES["z"], help="z with 2 controls", controls=2),
+    "c3x": replace(GATES["x"], help="x with 3 controls", controls=3),
+    "c3sqrtx": replace(GATES["sx"], help="sx with 3 controls", controls=3),
+    "c4x": replace(GATES["x"], help="x with 4 controls", controls=4),
 }
 ALIASES = {"cnot": "cx", "CX": "cx", "U": "u", "u3": "u", "u1": "p", "phase": "p", "cu1": "cp", "cphase": "cp"}

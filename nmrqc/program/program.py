@@ -1,4 +1,8 @@
-"""What a source file means: for each sweep point, weighted scans of operations."""
+"""What a source file means: for each sweep point, weighted scans of operations.
+
+A Program holds one Case for each sweep point, a Case holds Runs whose signals are added with their weights, and a Run
+holds Operations in time order. The compiler turns these three into a Schedule, its Points and their Scans.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -12,7 +16,10 @@ from nmrqc.spins.molecule import Molecule
 
 @dataclass(frozen=True)
 class Refocus(Located):
-    """A Hadamard scheme of fixed length in which only the couplings of `pairs` act."""
+    """A Hadamard scheme of fixed length in which only the couplings of `pairs` act.
+
+    With `zeeman` it refocuses the offsets too. `signs` is the user's own sign matrix, as written, or empty.
+    """
 
     duration_s: float
     pairs: tuple[tuple[int, int], ...] = ()
@@ -96,7 +103,16 @@ class Circuit:
 
 @dataclass(frozen=True)
 class Program:
-    """A sequence on a molecule, checked and ready to compile."""
+    """A sequence on a molecule, checked and ready to compile.
+
+    Attributes:
+        molecule: The spins and couplings that the sequence runs on.
+        cases: One for each sweep point.
+        prepare: How the sample starts.
+        units: The unit of each swept parameter.
+        about: Notes that are copied into the schedule, such as the source's name.
+        circuit: The qubits, if the source was an OpenQASM or Qiskit circuit.
+    """
 
     molecule: Molecule
     cases: tuple[Case, ...]
