@@ -56,8 +56,9 @@ class _Probe:
         self.zz = self.z[self.first] * self.z[self.second]
 
     def turned(self, angles: Array, state: Array) -> Array:
-        """Apply Rz to every spin."""
-        return np.exp(-0.5j * (angles @ self.z)) * state
+        """Apply Rz to every spin: exp(-i sum_k angles[k] Z_k / 2)."""
+        rotated: Array = np.exp(-0.5j * (angles @ self.z)) * state
+        return rotated
 
     def after_gates(self, gates: Iterable[Gate], state: Array) -> Array:
         for gate in gates:
@@ -92,9 +93,12 @@ class _Evolution:
     """
 
     def __init__(self, molecule: Molecule, probe: _Probe) -> None:
-        self.probe, self.state = probe, probe.state
-        self.offsets_hz, self.couplings_hz = molecule.offsets, molecule.zz[probe.first, probe.second]
-        self.signs, self.turns = [1.0] * len(molecule), [0.0] * len(molecule)
+        self.probe = probe
+        self.state = probe.state
+        self.offsets_hz = molecule.offsets
+        self.couplings_hz = molecule.zz[probe.first, probe.second]
+        self.signs = [1.0] * len(molecule)
+        self.turns = [0.0] * len(molecule)
         self.waiting_signs: list[list[float]] = []
         self.waiting_s: list[float] = []
 
@@ -116,6 +120,7 @@ class _Evolution:
         self._catch_up()
 
     def _catch_up(self) -> None:
+        """Apply the delays that have been added up."""
         if not self.waiting_s:
             return
         signs, seconds = np.array(self.waiting_signs), np.array(self.waiting_s)
@@ -145,6 +150,7 @@ def _dropped(gates: Iterable[Gate]) -> float:
 
 
 def _require_same(found: Array, wanted: Array, slack: float, what: str) -> None:
+    """Raise an error unless two states agree, once their global phases are matched."""
     overlap = np.vdot(wanted, found)
     distance = np.linalg.norm(found - np.exp(1j * np.angle(overlap)) * wanted)
     if not distance <= TOLERANCE + slack:

@@ -1,7 +1,11 @@
-"""The two things that a spectrometer can do to qubits: turn one of them, and let a ZZ coupling act."""
+"""The two things that a spectrometer can do to qubits: turn one of them, and let a ZZ coupling act.
+
+A coupling J turns its pair by pi J t about ZZ in a time t, while a pulse takes next to no time. So the length of a
+circuit is set by its ZZ angles alone.
+"""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from nmrqc.support.errors import Location
@@ -9,21 +13,29 @@ from nmrqc.support.linalg import Array, rz, wrap
 
 # The optimiser drops angles below this, in radians. They come from the rounded decimals of circuit files.
 NEGLIGIBLE = 4e-7
+# ZZ angles closer than this, in radians, differ only by floating-point rounding.
+ANGLE_ROUNDING = 1e-11
 
 
 class Local(NamedTuple):
+    """A 2 x 2 unitary on one qubit."""
+
     qubit: int
     matrix: Array
     where: Location | None = None
 
 
 class ZZ(NamedTuple):
-    """exp(-i angle ZZ / 2)."""
+    """exp(-i angle Z_a Z_b / 2)."""
 
     a: int
     b: int
     angle: float
     where: Location | None = None
+
+    @property
+    def pair(self) -> tuple[int, int]:
+        return self.a, self.b
 
 
 Step = Local | ZZ
@@ -32,18 +44,30 @@ Step = Local | ZZ
 def reduced(term: ZZ) -> list[Step]:
     """Bring the angle within 90 degrees of zero: a further 180 degrees is just Z on both qubits."""
     angle = wrap(term.angle, math.pi)
-    turns = [Local(q, rz(term.angle - angle), term.where) for q in (term.a, term.b) if abs(term.angle - angle) > 1]
-    return [*turns, term._replace(angle=angle)] if abs(angle) > 1e-11 else [*turns]
+    removed = term.angle - angle  # a multiple of pi
+    steps: list[Step] = []
+    if abs(removed) > math.pi / 2:
+        steps += [Local(qubit, rz(removed), term.where) for qubit in term.pair]
+    if abs(angle) > ANGLE_ROUNDING:
+        steps.append(term._replace(angle=angle))
+    return steps
 
 
 def keeps_z(matrix: Array) -> int:
     """Return 1 if a one-qubit gate commutes with Z, -1 if it inverts Z, and 0 if it does neither."""
-    return 1 if abs(matrix[0, 1]) < NEGLIGIBLE / 2 else -1 if abs(matrix[0, 0]) < NEGLIGIBLE / 2 else 0
+    if abs(matrix[0, 1]) < NEGLIGIBLE / 2:
+        return 1
+    if abs(matrix[0, 0]) < NEGLIGIBLE / 2:
+        return -1
+    return 0
 
 
-def moved(steps: Iterable[Step], places: list[int] | tuple[int, ...]) -> list[Step]:
+def moved(steps: Iterable[Step], places: Sequence[int]) -> list[Step]:
     """Put qubit k on places[k]."""
-    return [
-        Local(places[s.qubit], s.matrix, s.where) if isinstance(s, Local) else ZZ(places[s.a], places[s.b], *s[2:])
-        for s in steps
-    ]
+    found: list[Step] = []
+    for step in steps:
+        if isinstance(step, Local):
+            found.append(Local(places[step.qubit], step.matrix, step.where))
+        else:
+            found.append(ZZ(places[step.a], places[step.b], step.angle, step.where))
+    return found

@@ -1,4 +1,12 @@
-"""Sign matrices that switch couplings off, or leave chosen ones on (Leung 2000, chapter 7)."""
+"""Sign matrices that switch couplings off, or leave chosen ones on (Leung 2000, chapter 7).
+
+A time t is cut into m equal intervals, and 180 degree pulses give spin i's Z the sign S[i, a] in interval a. Then
+
+    the coupling of i and k acts for  (t / m) sum_a S[i, a] S[k, a],    and the offset of i for  (t / m) sum_a S[i, a].
+
+So orthogonal rows decouple a pair, equal rows keep it coupled, and a row that sums to zero removes an offset. The rows
+are taken from a Hadamard matrix (section 7.3.5). Spins that are not coupled may share one.
+"""
 
 import re
 from collections.abc import Sequence
@@ -15,10 +23,22 @@ from nmrqc.support.linalg import Array
 
 Pairs = Sequence[tuple[int, int]]
 
+# The search for few pulses starts from this many orders of the columns, but only for matrices of these sizes:
+# smaller ones leave no choice, and larger ones would take too long.
+_STARTS = 24
+_SIZES_SEARCHED = range(5, 33)
+# From each start, the rows and the order of the columns are improved in turn, this many times.
+_ROUNDS = 4
+# A tour is given at most this many reversals for each of its stops.
+_REVERSALS_PER_STOP = 4
+# One cell of a written sign matrix: 1, -1 or 1.0; a bare sign; or any other character, which is then refused.
+_CELL = re.compile(r'[+-]?1(?:\.0*)?(?!\d)|[+-]|[^\s,;"]')
+
 
 def pulses_per_row(signs: Array) -> Array:
     """Count the 180 degree pulses: one at each change of sign, starting and ending at +."""
-    return np.count_nonzero(np.diff(signs, axis=1, prepend=1, append=1), axis=1)
+    counts: Array = np.count_nonzero(np.diff(signs, axis=1, prepend=1, append=1), axis=1)
+    return counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +50,12 @@ class Scheme:
 
     @property
     def intervals(self) -> int:
-        return self.signs.shape[1]
+        """The number of equal intervals."""
+        return int(self.signs.shape[1])
 
     @property
     def pulses(self) -> int:
+        """The number of 180 degree pulses, counting each spin's separately."""
         return int(pulses_per_row(self.signs).sum())
 
     def __str__(self) -> str:
@@ -45,19 +67,21 @@ class Scheme:
 def colour(adjacent: Array) -> Array:
     """Colour a graph so that neighbours differ, always taking next the vertex that sees most colours (DSATUR)."""
     n = len(adjacent)
-    colours, seen = np.full(n, -1), np.zeros((n, n + 1), bool)
-    urgency = adjacent.sum(axis=1) / (n + 1)
+    colours = np.full(n, -1)
+    seen = np.zeros((n, n + 1), bool)  # [vertex, colour]: whether a neighbour has that colour
+    urgency = adjacent.sum(axis=1) / (n + 1)  # the colours seen, plus a fraction that breaks ties by degree
     for _ in range(n):
         vertex = int(np.argmax(np.where(colours < 0, urgency, -1)))
-        chosen = colours[vertex] = np.argmin(seen[vertex])
-        urgency += adjacent[vertex] & ~seen[:, chosen]
+        chosen = np.argmin(seen[vertex])
+        colours[vertex] = chosen
+        urgency[adjacent[vertex] & ~seen[:, chosen]] += 1
         seen[adjacent[vertex], chosen] = True
     return colours
 
 
 def _shorten_tour(distance: Array, tour: Array) -> Array:
-    """Reverse stretches of a closed tour while that shortens it. The first stop stays first."""
-    for _ in range(4 * len(tour)):
+    """Reverse stretches of a closed tour while that shortens it (2-opt). The first stop stays first."""
+    for _ in range(_REVERSALS_PER_STOP * len(tour)):
         following = np.roll(tour, -1)
         legs = distance[tour, following]
         gain = legs[:, None] + legs - distance[np.ix_(tour, tour)] - distance[np.ix_(following, following)]
@@ -68,22 +92,36 @@ def _shorten_tour(distance: Array, tour: Array) -> Array:
     return tour
 
 
+def _starting_tours(order: int) -> list[Array]:
+    """Return orders of the columns to start the search from. Each begins with the column that is all +."""
+    columns = np.arange(order)
+    if order.bit_count() == 1:
+        # In Gray-code order, a Sylvester matrix holds the Walsh functions, which change sign least.
+        columns ^= columns >> 1
+    tours = [columns]
+    if order in _SIZES_SEARCHED:
+        random = np.random.default_rng(0)
+        tours += [np.concatenate([[0], 1 + random.permutation(order - 1)]) for _ in range(_STARTS - 1)]
+    return tours
+
+
 @lru_cache(maxsize=512)
 def _cheapest_rows(weights: tuple[int, ...], zeeman: bool) -> Array:
-    """Choose orthogonal rows, and the order of their columns, for the fewest pulses. Weights must not rise."""
-    matrix = hadamard(least_order(len(weights) + zeeman))
+    """Choose orthogonal rows, and the order of their columns, for the fewest pulses.
+
+    weights[k] spins will share row k; the weights must not rise. Ordering the columns is a travelling salesman's problem,
+    in which two columns are as far apart as the number of spins on which they differ.
+    """
+    skipped = 1 if zeeman else 0  # only the first row does not sum to zero
+    matrix = hadamard(least_order(len(weights) + skipped))
     assert matrix is not None
-    order, weight = len(matrix), np.array(weights)
-    random, found = np.random.default_rng(0), []
-    for attempt in range(1 if order <= 4 or order > 32 else 24):
-        steps = np.arange(order)
-        # In Gray-code order, a Sylvester matrix holds the Walsh functions, which change sign least.
-        tour = steps ^ steps >> 1 if order.bit_count() == 1 else steps
-        if attempt:
-            tour = np.concatenate([[0], 1 + random.permutation(order - 1)])
-        for _ in range(4):
-            rows = matrix[int(zeeman) :]
-            rows = rows[np.argsort(pulses_per_row(rows[:, tour]), kind="stable")[: len(weights)]]
+    allowed = matrix[skipped:]
+    weight = np.array(weights)
+    found: list[Array] = []
+    for tour in _starting_tours(len(matrix)):
+        for _ in range(_ROUNDS):
+            cheapest_first = np.argsort(pulses_per_row(allowed[:, tour]), kind="stable")
+            rows = allowed[cheapest_first[: len(weights)]]
             found.append(rows[:, tour])
             tour = _shorten_tour(-(rows.T * weight) @ rows, tour.copy())
     return min(found, key=lambda rows: weight @ pulses_per_row(rows))
@@ -94,7 +132,7 @@ def sign_matrix(coupled: Array, pairs: Pairs = (), zeeman: bool = False) -> Arra
 
     With `zeeman`, every row also sums to zero, which refocuses the offsets.
     """
-    unit = np.arange(len(coupled))
+    unit = np.arange(len(coupled))  # a unit is a pair, or a spin that is in none
     for a, b in pairs:
         unit[b] = a
     _, unit = np.unique(unit, return_inverse=True)
@@ -105,44 +143,63 @@ def sign_matrix(coupled: Array, pairs: Pairs = (), zeeman: bool = False) -> Arra
     colours = colour(adjacent)[unit]
     sizes = np.bincount(colours)
     ranking = np.argsort(-sizes, kind="stable")
-    return _cheapest_rows(tuple(sizes[ranking].tolist()), zeeman)[np.argsort(ranking)[colours]]
+    rows = _cheapest_rows(tuple(sizes[ranking].tolist()), zeeman)
+    row_of_colour = np.argsort(ranking)
+    return rows[row_of_colour[colours]]
+
+
+def _written_rows(text: str, spins: int) -> list[str]:
+    """Part a written sign matrix into its rows, without comments or empty lines."""
+    lines = [line.partition("#")[0].strip() for line in plain(text).split("\n")]
+    lines = [line for line in lines if line.strip(",; \t")]
+    if len(lines) == 1 and spins > 1:
+        return re.split(";" if ";" in lines[0] else r"[\s,]+", lines[0])
+    return lines
 
 
 def parse_signs(text: str, names: Sequence[str]) -> Array:
     """Read rows of + and -, or of 1 and -1. Lines or semicolons part the rows; on a single line, spaces do too."""
-    lines = [line.partition("#")[0].strip() for line in plain(text).split("\n")]
-    lines = [line for line in lines if line.strip(",; \t")]
-    if len(lines) == 1 and len(names) > 1:
-        lines = re.split(";" if ";" in lines[0] else r"[\s,]+", lines[0])
     rows = []
-    for number, line in enumerate(lines):
-        if number < len(names):
+    for number, line in enumerate(_written_rows(text, len(names))):
+        if number < len(names):  # a row may start with its spin's name
             line = re.sub(rf'^"?{names[number]}\b', "", line.strip())
-        cells = re.findall(r'[+-]?1(?:\.0*)?(?!\d)|[+-]|[^\s,;"]', line)
-        if wrong := [cell for cell in cells if cell[0] not in "+-1"]:
-            raise NmrqcError(f"row {number + 1} of the sign matrix has '{wrong[0]}'", "use + and -, or 1 and -1")
+        cells = _CELL.findall(line)
+        for cell in cells:
+            if cell[0] not in "+-1":
+                raise NmrqcError(f"row {number + 1} of the sign matrix has '{cell}'", "use + and -, or 1 and -1")
         rows.append([-1 if cell[0] == "-" else 1 for cell in cells])
-    if len(rows) != len(names) or len(set(map(len, rows))) != 1 or not rows[0]:
-        shape = f"{len(rows)} rows of {' or '.join(map(str, sorted(set(map(len, rows))))) or 'no'} signs"
-        raise NmrqcError(f"the sign matrix has {shape}", f"give {len(names)} rows of one length, one for each spin")
+    lengths = sorted({len(row) for row in rows})
+    if len(rows) != len(names) or len(lengths) != 1 or not rows[0]:
+        counts = " or ".join(map(str, lengths)) if lengths else "no"
+        raise NmrqcError(
+            f"the sign matrix has {len(rows)} rows of {counts} signs",
+            f"give {len(names)} rows of one length, one for each spin",
+        )
     return np.array(rows)
 
 
 def faults(signs: Array, molecule: Molecule, pairs: Pairs = (), zeeman: bool = False) -> list[str]:
     """Say what a sign matrix fails to do."""
-    names, intervals = molecule.names, signs.shape[1]
-    overlaps, kept = signs @ signs.T, {frozenset(pair) for pair in pairs}
+    names = molecule.names
+    intervals = signs.shape[1]
+    overlaps = signs @ signs.T
+    kept = {frozenset(pair) for pair in pairs}
     found = []
     for i, k in molecule.pairs:
-        if overlaps[i, k] != (wanted := intervals * (frozenset((i, k)) in kept)):
-            agree = f"{names[i]} and {names[k]} agree in {(intervals + overlaps[i, k]) // 2} of {intervals} intervals"
-            found.append(f"{agree}, and must in {'all, to stay coupled' if wanted else 'half, to be decoupled'}")
+        if frozenset((i, k)) in kept:
+            wanted, rule = intervals, "all, to stay coupled"
+        else:
+            wanted, rule = 0, "half, to be decoupled"
+        if overlaps[i, k] != wanted:
+            agreeing = (intervals + overlaps[i, k]) // 2
+            found.append(f"{names[i]} and {names[k]} agree in {agreeing} of {intervals} intervals, and must in {rule}")
     if zeeman:
         found += [f"the row of {names[k]} does not sum to zero" for k in np.nonzero(signs.sum(axis=1))[0]]
     return found
 
 
 def check_pairs(molecule: Molecule, pairs: Pairs) -> None:
+    """Refuse pairs that one scheme cannot recouple."""
     spins = [spin for pair in pairs for spin in pair]
     if len(set(spins)) < len(spins):
         raise NmrqcError("the pairs to recouple share a spin", "recouple them one after the other")
