@@ -1,16 +1,24 @@
-"""Compile each scan of a Program."""
+"""Compile each scan of a Program into ideal pulses and delays.
+
+Literal operations are played as written. Each stretch of gates between them goes through one of two schemes:
+
+    hadamard   decompose -> one Hadamard block for each layer of ZZ rotations    (hadamard/scheme.py)
+    optimal    decompose -> simplify and route -> the shortest echoes            (optimal/search.py, optimal/echoes.py)
+
+Both write their pulses through a Player (frames.py), and the result is then checked against the gates (self_check.py).
+"""
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields, replace
 from functools import lru_cache
-from itertools import groupby
+from itertools import groupby, islice
 
 from nmrqc.compiler import self_check
 from nmrqc.compiler.decomposition.lowering import lower
 from nmrqc.compiler.frames import Player
-from nmrqc.compiler.hadamard import scheme as reference
+from nmrqc.compiler.hadamard import scheme as hadamard_scheme
 from nmrqc.compiler.hadamard.refocusing import Scheme, scheme
 from nmrqc.compiler.network import network
 from nmrqc.compiler.optimal import echoes
@@ -20,7 +28,7 @@ from nmrqc.compiler.options import Options
 from nmrqc.compiler.steps import Local, Step
 from nmrqc.program.gates import Gate, gate
 from nmrqc.program.program import Barrier, Case, Operation, Placed, Program, Refocus, Relaxation, Run
-from nmrqc.schedule.events import Pulse
+from nmrqc.schedule.events import Event, Pulse
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits
@@ -37,15 +45,26 @@ def _as_gate(step: Step) -> Gate:
     return gate("rzz", step.a, step.b, angles=[step.angle], where=step.where)
 
 
+def _gather_gates(operations: Iterable[Operation]) -> Iterator[tuple[Gate, ...] | Operation]:
+    """Yield each stretch of consecutive gates as a tuple, and every other operation as it is."""
+    for are_gates, group in groupby(operations, lambda operation: isinstance(operation, Gate)):
+        if are_gates:
+            yield tuple(operation for operation in group if isinstance(operation, Gate))
+        else:
+            yield from group
+
+
 def place(program: Program, options: Options) -> Program:
     """Give a circuit's qubits their spins. Under `hadamard`, qubit k simply stays on spin k."""
     if program.circuit is None or program.circuit.spins_in:
         return program
-    (run,), order = program.cases[0].runs, tuple(range(len(program.molecule)))
+    (run,) = program.cases[0].runs
     if options.scheme == "hadamard":
+        order = tuple(range(len(program.molecule)))
         return replace(program, circuit=replace(program.circuit, spins_in=order, spins_out=order))
-    groups = groupby(run.operations, lambda operation: isinstance(operation, Gate))
-    segments = [[step for step in group if isinstance(step, Gate)] for is_gate, group in groups if is_gate] or [[]]
+    segments = [part for part in _gather_gates(run.operations) if isinstance(part, tuple)]
+    if not segments:
+        segments = [()]
     routed = optimise(
         segments,
         network(options.planned(program.molecule)),
@@ -63,7 +82,7 @@ def place(program: Program, options: Options) -> Program:
     return replace(program, cases=(Case((Run(placed),)),), circuit=circuit)
 
 
-def _tell_apart(molecule: Molecule, events: Sequence[object]) -> None:
+def _tell_apart(molecule: Molecule, events: Sequence[Event]) -> None:
     """Refuse pulses that treat differently two spins which no pulse can distinguish."""
     for a, b in molecule.twins:
         for event in events:
@@ -80,54 +99,68 @@ class _Compiler:
     """Compiles the scans of one program, sharing the work that they have in common."""
 
     def __init__(self, molecule: Molecule, options: Options) -> None:
-        self.molecule, self.planned, self.options = molecule, options.planned(molecule), options
+        self.molecule = molecule
+        self.planned = options.planned(molecule)  # without the couplings that are to be ignored
+        self.options = options
         self._scheme = lru_cache(maxsize=None)(self._design)
         self._plan = lru_cache(maxsize=None)(self._optimise)
         self._played: dict[tuple[object, ...], Player] = {}
         self._plays: Counter[object] = Counter()
-        self.events = 0
+        self._event_count = 0
 
     def _design(self, pairs: tuple[tuple[int, int], ...], zeeman: bool, signs: str) -> Scheme:
         return scheme(self.planned, pairs, zeeman, signs)
 
     def _optimise(self, gates: tuple[Gate, ...], placed: bool) -> echoes.Plan:
-        graph, pulse_s = network(self.planned), self.options.pulse_s(self.molecule)
-        steps = normal_form(lower(gates)) if placed else optimise([gates], graph, None, pulse_s).segments[0]
+        graph = network(self.planned)
+        pulse_s = self.options.pulse_s(self.molecule)
+        if placed:
+            return echoes.plan(normal_form(lower(gates)), graph, pulse_s)
+        (steps,) = optimise([gates], graph, None, pulse_s).segments
         return echoes.plan(steps, graph, pulse_s)
 
     def scan(self, run: Run) -> Scan:
         player = Player(self.molecule, physical=self.options.pulses != "ideal")
-        for is_gate, group in groupby(run.operations, lambda operation: isinstance(operation, Gate)):
-            operations = list(group)
-            if is_gate:
-                self._gates(player, tuple(step for step in operations if isinstance(step, Gate)), placed=False)
-            for operation in () if is_gate else operations:
-                with located(operation.where):
-                    self._literal(player, operation)
-                    limits.at_most(self.events + len(player.events), limits.EVENTS, "pulses and delays")
+        for part in _gather_gates(run.operations):
+            if isinstance(part, tuple):
+                self._gates(player, part, placed=False)
+                continue
+            with located(part.where):
+                self._literal(player, part)
+                limits.at_most(self._event_count + len(player.events), limits.EVENTS, "pulses and delays")
         owed = player.owed()
-        self.events += len(player.events)
-        return Scan(tuple(player.events), owed, run.weight, run.acquire and run.acquire.complete(self.molecule))
+        self._event_count += len(player.events)
+        acquire = run.acquire.complete(self.molecule) if run.acquire else None
+        return Scan(tuple(player.events), owed, run.weight, acquire)
 
     def _gates(self, player: Player, gates: tuple[Gate, ...], placed: bool) -> None:
         """Play gates, or repeat the events of an earlier scan that reached them in the same frame."""
-        if (key := (gates, placed, player.z.tobytes(), player.relax)) not in self._played:
-            fresh = Player(self.molecule, player.physical)
-            fresh.z, fresh.relax, fresh.where = player.z.copy(), player.relax, gates[0].where if gates else None
-            with located(fresh.where):
-                if self.options.scheme == "hadamard":
-                    reference.play(fresh, gates, network(self.planned))
-                else:
-                    self._plan(gates, placed).play(fresh)
-            fresh.flush()
-            _tell_apart(self.molecule, fresh.events)
-            if self._due_a_check(gates):
-                with located(gates[0].where if gates else None):
-                    self_check.check_events(self.planned, gates, fresh.events, player.owed(), fresh.owed())
-            self._played[key] = fresh
-        player.events += self._played[key].events
-        player.z = self._played[key].z.copy()
+        key = (gates, placed, player.z.tobytes(), player.relax)
+        if key not in self._played:
+            self._played[key] = self._play_afresh(player, gates, placed)
+        played = self._played[key]
+        player.events += played.events
+        player.z = played.z.copy()
         player.barrier()
+
+    def _play_afresh(self, player: Player, gates: tuple[Gate, ...], placed: bool) -> Player:
+        """Play gates on a new player that starts in the frame of this one, and check the result."""
+        where = gates[0].where if gates else None
+        fresh = Player(self.molecule, player.physical)
+        fresh.z = player.z.copy()
+        fresh.relax = player.relax
+        fresh.where = where
+        with located(where):
+            if self.options.scheme == "hadamard":
+                hadamard_scheme.play(fresh, gates, network(self.planned))
+            else:
+                self._plan(gates, placed).play(fresh)
+        fresh.flush()
+        _tell_apart(self.molecule, fresh.events)
+        if self._due_a_check(gates):
+            with located(where):
+                self_check.check_events(self.planned, gates, fresh.events, player.owed(), fresh.owed())
+        return fresh
 
     def _refocus(self, player: Player, block: Refocus) -> None:
         """Play a Hadamard scheme, which should turn each of its pairs by pi J t about ZZ and do nothing else."""
@@ -135,7 +168,7 @@ class _Compiler:
         owed_before = player.owed() if self._due_a_check(design) else None
         first = len(player.events)
         player.where = block.where
-        reference.play_signs(player, self._scheme(*design).signs, block.duration_s)
+        hadamard_scheme.play_signs(player, self._scheme(*design).signs, block.duration_s)
         if owed_before is not None:
             gates = [
                 gate("rzz", a, b, angles=[math.pi * self.planned.zz[a, b] * block.duration_s]) for a, b in block.pairs
@@ -160,23 +193,27 @@ class _Compiler:
             player.z[:] = 0
 
 
+def _about(program: Program, options: Options) -> dict[str, object]:
+    """Record the scheme in the schedule, and each other option that is not at its default."""
+    about = {**program.about, "scheme": options.scheme}
+    for option in fields(options):
+        value = getattr(options, option.name)
+        if option.name != "spectrometer" and value != option.default:
+            about[option.name] = str(value) if option.name == "shape" else value
+    return about
+
+
 def compile_program(program: Program, options: Options) -> Schedule:
+    """Compile every scan of every sweep point into ideal pulses and delays."""
     program = place(program, options)
-    compiler, names = _Compiler(program.molecule, options), program.molecule.names
-    scans = map(
-        compiler.scan,
-        track((r for case in program.cases for r in case.runs), "compiling", sum(len(c.runs) for c in program.cases)),
-    )
-    points = tuple(Point(tuple(next(scans) for _ in case.runs), case.values) for case in program.cases)
-    next(scans, None)
-    orders = (program.circuit.spins_in, program.circuit.spins_out) if program.circuit else (range(len(names)),) * 2
-    into, out = (tuple(names[k] for k in order) for order in orders)
-    changed = {
-        key: value for key, value in vars(options).items() if value != getattr(Options, key) and key != "spectrometer"
-    }
-    about = {
-        **program.about,
-        "scheme": options.scheme,
-        **{k: str(v) if k == "shape" else v for k, v in changed.items()},
-    }
-    return Schedule(program.molecule, points, into, out, program.prepare.method, program.units, about)
+    compiler = _Compiler(program.molecule, options)
+    runs = [run for case in program.cases for run in case.runs]
+    scans = iter([compiler.scan(run) for run in track(runs, "compiling", len(runs))])
+    points = tuple(Point(tuple(islice(scans, len(case.runs))), case.values) for case in program.cases)
+    names = program.molecule.names
+    qubits_in = qubits_out = tuple(names)
+    if program.circuit:
+        qubits_in = tuple(names[spin] for spin in program.circuit.spins_in)
+        qubits_out = tuple(names[spin] for spin in program.circuit.spins_out)
+    about = _about(program, options)
+    return Schedule(program.molecule, points, qubits_in, qubits_out, program.prepare.method, program.units, about)

@@ -12,8 +12,8 @@ from qiskit import QuantumCircuit
 import nmrqc
 from nmrqc.compiler import frames, pipeline, self_check
 from nmrqc.compiler.decomposition import lowering
-from nmrqc.compiler.hadamard import scheme as reference
-from nmrqc.compiler.optimal import pauli_frames
+from nmrqc.compiler.hadamard import scheme as hadamard_scheme
+from nmrqc.compiler.optimal import pauli_form
 from nmrqc.program.gates import Gate, gate
 from nmrqc.schedule.events import Delay, Pulse
 
@@ -35,7 +35,7 @@ def test_a_bit_is_copied_along_three_qubits():
 
 
 def test_quarter_turns_that_do_nothing_as_in_stim_1_14_are_caught(monkeypatch, cli, tmp_path):
-    monkeypatch.setattr(pauli_frames, "_quarter_turn", lambda letters: stim.Tableau(len(letters)))
+    monkeypatch.setattr(pauli_form, "quarter_turn", lambda letters: stim.Tableau(len(letters)))
     (tmp_path / "copy.qasm").write_text(COPY)
     status, _, errors = cli("compile", "copy.qasm", "--molecule", "alanine", "-o", "copy.json")
     assert status == 2 and FAILED in errors and not (tmp_path / "copy.json").exists()
@@ -70,8 +70,10 @@ def test_a_wrong_record_of_where_qubits_end_is_caught(monkeypatch):
 
 @pytest.mark.parametrize("text", ["decouple(5 ms)", "recouple(5 ms) s0, s1"])
 def test_a_scheme_that_loses_an_interval_is_caught(monkeypatch, text):
-    sound = reference.play_signs
-    monkeypatch.setattr(reference, "play_signs", lambda player, signs, seconds: sound(player, signs[:, 1:], seconds))
+    sound = hadamard_scheme.play_signs
+    monkeypatch.setattr(
+        hadamard_scheme, "play_signs", lambda player, signs, seconds: sound(player, signs[:, 1:], seconds)
+    )
     assert FAILED in refusal(compiled, text, chain(3)).message
 
 

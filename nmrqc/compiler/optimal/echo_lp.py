@@ -1,135 +1,167 @@
 """The shortest echo sequence for a set of coupling angles, as a linear program over sign patterns.
 
+With t_s the time spent in the pattern of signs s,
+
+    minimise  sum_s t_s,    such that  t_s >= 0  and  sum_s s_a s_b t_s = angle_ab / (pi J_ab)  for each coupling.
+
 The idea is that of Bassler, Heinrich and Kliesch (arXiv:2307.11160). Here each epoch has its own durations, and a
 coupling has one equation for each window between the gates of its two spins. So its angle is tracked through other
 spins' gates, and has to be right only when a pulse needs it (Bowdrey, Jones, Knill and Laflamme, quant-ph/0506006).
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from nmrqc.compiler.optimal.ordering import Intervals, Ordered
+from nmrqc.compiler.optimal.patterns import Intervals, pattern_of, signs_of
+from nmrqc.compiler.optimal.timeline import Epoch, Timeline
 from nmrqc.support.linalg import Array
 
+# Up to this many spins, the program holds all 2^(n - 1) patterns. Beyond it, useful ones are searched for.
 ALL_PATTERNS_UP_TO = 8
+# That search has at most this many rounds. In each round and epoch it climbs from the latest patterns and from random
+# ones, and adds the best few. These sizes trade the time to compile against the length of the result.
+_ROUNDS = 25
+_LATEST_STARTS = 16
+_RANDOM_STARTS = 32
+_MOST_ADDED = 12
+# A climb stops at gains below the first, and a pattern is added if it gains more than the second: the solver's noise.
+_LEAST_STEP = 1e-9
+_LEAST_GAIN = 1e-6
+# A duration below this share of the longest target is the solver's zero.
+_UNUSED = 1e-9
+# Equations that are out by more than the first are polished by least squares. If still out by the second, they fail.
+_EXACT_S = 1e-13
+_ACCEPTABLE_S = 1e-11
 
 
-def signs_of(patterns: Sequence[int], n: int) -> Array:
-    """Return the signs of each pattern as a row."""
-    raw = b"".join(pattern.to_bytes(n // 8 + 1, "little") for pattern in patterns)
-    return (
-        1.0 - 2 * np.unpackbits(np.frombuffer(raw, np.uint8).reshape(-1, n // 8 + 1), axis=1, bitorder="little")[:, :n]
-    )
+class _Solution(NamedTuple):
+    durations: Array  # of each pattern, in units of the longest target
+    prices: Array  # the dual variable of each equation
 
 
-def pattern_of(signs: Array) -> int:
-    """Return the pattern of some signs, the way up that leaves spin 0 alone."""
-    return int.from_bytes(np.packbits(signs != signs[0], bitorder="little").tobytes(), "little")
+def _equations(chunk: Sequence[Epoch], pairs: Array) -> Array:
+    """Number the equation of each pair (columns) in each epoch (rows). A gate on either spin starts a new one."""
+    numbers = np.zeros((len(chunk), len(pairs)), int)
+    numbers[0] = np.arange(len(pairs))
+    count = len(pairs)
+    for e in range(1, len(chunk)):
+        pulsed = [gate.qubit for gate in chunk[e].gates]
+        restarted = np.flatnonzero(np.isin(pairs, pulsed).any(axis=1))
+        numbers[e] = numbers[e - 1]
+        numbers[e, restarted] = count + np.arange(len(restarted))
+        count += len(restarted)
+    return numbers
 
 
-@dataclass
+def _targets(chunk: Sequence[Epoch], line: Timeline, equations: Array) -> Array:
+    """Return the signed seconds of coupling that each equation asks for."""
+    column = {pair: k for k, pair in enumerate(line.network.molecule.pairs)}
+    targets = np.zeros(equations.max() + 1)
+    for numbers, epoch in zip(equations, chunk):
+        for term, start, end in epoch.running:
+            a, b = sorted(line.terms[term].pair)
+            targets[numbers[column[a, b]]] += line.senses[term] * (end - start)
+    return targets
+
+
+def _profitable_patterns(prices: Array, starts: Array) -> list[int]:
+    """Find patterns that are worth more than the time they take: sum_{a<b} price_ab s_a s_b > 1.
+
+    Each start climbs, by inverting whichever spin gains most.
+    """
+    signs = starts.copy()
+    for _ in range(len(prices)):
+        gains = -signs * (signs @ prices)
+        climbing = np.flatnonzero(gains.max(axis=1) > _LEAST_STEP)
+        signs[climbing, gains[climbing].argmax(axis=1)] *= -1
+    worth = (signs * (signs @ prices)).sum(axis=1) / 2
+    best = np.argsort(-worth)[:_MOST_ADDED]
+    return [pattern_of(signs[k]) for k in best if worth[k] > 1 + _LEAST_GAIN]
+
+
 class EchoProgram:
-    """`rows[e, k]` is the equation for pair k during epoch e, and `targets` the seconds of coupling that each wants."""
+    """The linear program of some consecutive epochs. `pools[e]` has the patterns that epoch e may use.
 
-    n: int
-    pairs: Array
-    rows: Array
-    targets: Array
-    pools: list[list[int]]
+    The pools start with the patterns of some `known` solutions, so that the program can always be solved.
+    """
 
-    def __post_init__(self) -> None:
+    def __init__(self, chunk: Sequence[Epoch], line: Timeline, known: Sequence[list[Intervals]]) -> None:
+        self.n = line.network.n
+        self.pairs = np.array(line.network.molecule.pairs)
+        self.equations = _equations(chunk, self.pairs)
+        self.targets = _targets(chunk, line, self.equations)
         self.scale = float(np.abs(self.targets).max())
+        self.pools: list[list[int]]
         if self.n <= ALL_PATTERNS_UP_TO:
-            self.pools = [list(range(0, 1 << self.n, 2)) for _ in self.pools]
+            self.pools = [list(range(0, 2**self.n, 2)) for _ in chunk]
+        else:
+            self.pools = [sorted(set().union(*solutions)) for solutions in zip(*known)]
         self._build()
 
     def _build(self) -> None:
+        """Make the matrix, with a column for each pattern of each epoch. It holds s_a s_b in each pair's equation."""
         from scipy.sparse import csc_array
 
         self.signs = [signs_of(pool, self.n) for pool in self.pools]
-        values = np.concatenate([(s[:, self.pairs[:, 0]] * s[:, self.pairs[:, 1]]).ravel() for s in self.signs])
-        rows = np.concatenate([np.tile(row, len(pool)) for row, pool in zip(self.rows, self.pools)])
+        first, second = self.pairs.T
+        values = np.concatenate([(signs[:, first] * signs[:, second]).ravel() for signs in self.signs])
+        rows = np.concatenate([np.tile(numbers, len(pool)) for numbers, pool in zip(self.equations, self.pools)])
         starts = np.arange(0, len(values) + 1, len(self.pairs))
         self.matrix = csc_array((values, rows, starts), shape=(len(self.targets), len(starts) - 1))
 
-    def _solve(self, costs: Array) -> Any:
+    def _simplex(self, costs: Array | None) -> _Solution | None:
         from scipy.optimize import linprog
 
-        return linprog(
+        if costs is None:
+            costs = np.ones(self.matrix.shape[1])
+        result = linprog(
             costs, A_eq=self.matrix, b_eq=self.targets / self.scale, method="highs-ds", options={"presolve": False}
         )
+        return _Solution(result.x, result.eqlin.marginals) if result.success else None
 
     def generate_columns(self, random: np.random.Generator) -> None:
         """Add patterns that would shorten the sequence, found by climbing on the dual prices, until none is found."""
-        for _ in range(25 if self.n > ALL_PATTERNS_UP_TO else 0):
-            if (result := self._solve(np.ones(self.matrix.shape[1]))).status:
+        if self.n <= ALL_PATTERNS_UP_TO:
+            return
+        first, second = self.pairs.T
+        for _ in range(_ROUNDS):
+            solution = self._simplex(None)
+            if solution is None:
                 return
-            before = sum(map(len, self.pools))
-            for rows, pool, known in zip(self.rows, self.pools, self.signs):
+            added = 0
+            for numbers, pool, signs in zip(self.equations, self.pools, self.signs):
                 prices = np.zeros((self.n, self.n))
-                prices[tuple(self.pairs.T)] = result.eqlin.marginals[rows]
-                prices += prices.T
-                signs = np.vstack([known[-16:], random.choice([-1.0, 1.0], (32, self.n))])
-                for _ in range(self.n):
-                    gains = -signs * (signs @ prices)
-                    (climbing,) = np.nonzero(gains.max(axis=1) > 1e-9)
-                    signs[climbing, gains[climbing].argmax(axis=1)] *= -1
-                values = (signs * (signs @ prices)).sum(axis=1) / 2
-                better = [pattern_of(signs[k]) for k in np.argsort(-values)[:12] if values[k] > 1 + 1e-6]
-                pool += sorted(set(better) - set(pool))
-            if sum(map(len, self.pools)) == before:
+                prices[first, second] = prices[second, first] = solution.prices[numbers]
+                starts = np.vstack([signs[-_LATEST_STARTS:], random.choice([-1.0, 1.0], (_RANDOM_STARTS, self.n))])
+                new = set(_profitable_patterns(prices, starts)) - set(pool)
+                pool += sorted(new)
+                added += len(new)
+            if not added:
                 return
             self._build()
 
     def solve(self, costs: Array | None = None) -> list[Intervals] | None:
-        """Return each epoch's intervals, exact to rounding, or None if the solver fails."""
-        if (result := self._solve(np.ones(self.matrix.shape[1]) if costs is None else costs)).status:
+        """Return each epoch's intervals, exact to rounding, or None if the solver fails.
+
+        `costs` is what a second in each pattern counts for. Without it, the total time is minimised.
+        """
+        solution = self._simplex(costs)
+        if solution is None:
             return None
-        (used,) = np.nonzero(result.x > 1e-9)
-        columns, seconds = self.matrix[:, used].toarray(), result.x[used] * self.scale
-        if np.abs(self.targets - columns @ seconds).max() > 1e-13:
-            seconds += np.linalg.lstsq(columns, self.targets - columns @ seconds)[0]
-        if np.abs(self.targets - columns @ seconds).max() > 1e-11 or seconds.min() <= 0:
+        used = np.flatnonzero(solution.durations > _UNUSED)
+        columns = self.matrix[:, used].toarray()
+        seconds = solution.durations[used] * self.scale
+        residual = self.targets - columns @ seconds
+        if np.abs(residual).max() > _EXACT_S:
+            seconds += np.linalg.lstsq(columns, residual)[0]
+            residual = self.targets - columns @ seconds
+        if np.abs(residual).max() > _ACCEPTABLE_S or seconds.min() <= 0:
             return None
         found: list[Intervals] = [{} for _ in self.pools]
         owners = [(epoch, pattern) for epoch, pool in enumerate(self.pools) for pattern in pool]
         for column, time in zip(used.tolist(), seconds.tolist()):
-            found[owners[column][0]][owners[column][1]] = time
+            epoch, pattern = owners[column]
+            found[epoch][pattern] = time
         return found
-
-    def slopes(self, ordered: Ordered, free: Sequence[int], start: int, random: np.random.Generator) -> Array:
-        """Spread each pattern's pulses over its likely duration, so that a linear cost stands in for their number.
-
-        A pattern in use is charged the pulses that dropping it would save; any other, those that inserting it would add.
-        """
-        tour = signs_of([start, *(pattern for epoch in ordered for pattern, _ in epoch)], self.n)
-        counted = np.ones_like(tour)  # the spins whose change of sign, after each stop, takes a pulse
-        firsts = np.cumsum([0, *map(len, ordered)])
-        for first, gates in zip(firsts, free):
-            counted[first] *= signs_of([gates], self.n)[0] > 0
-        counted[-1] = 0
-        following = np.roll(tour, -1, axis=0)
-
-        def flips(signs: Array, other: Array, mask: Array) -> Array:
-            return (mask.sum(axis=-1) - np.abs(signs @ (other * mask).T)) / 2
-
-        legs = (counted.sum(axis=1) - np.abs((tour * following * counted).sum(axis=1))) / 2
-        typical = float(np.mean([seconds for epoch in ordered for _, seconds in epoch]))
-        found = []
-        for epoch, pool, signs, first in zip(ordered, self.pools, self.signs, firsts):
-            gaps = np.arange(first, first + len(epoch) + 1)
-            into, out = np.ones((2, len(gaps), self.n))
-            into[0], out[-1] = counted[gaps[0]], counted[gaps[-1]]
-            added = (flips(signs, tour[gaps], into) + flips(signs, following[gaps], out) - legs[gaps]).min(axis=1)
-            slope = (np.maximum(added, 0) + 0.3) / (0.6 * typical)
-            for stop, (pattern, seconds) in enumerate(epoch, first + 1):
-                skipped = flips(tour[stop - 1], following[stop], counted[stop - 1] * counted[stop])
-                upright = pattern ^ (1 << self.n) - 1 if pattern & 1 else pattern
-                slope[pool.index(upright)] = (max(legs[stop - 1] + legs[stop] - skipped, 0) + 0.3) / (
-                    seconds + 0.1 * typical
-                )
-            found.append(slope * random.lognormal(0, 0.35, len(slope)))
-        return np.concatenate(found)

@@ -1,198 +1,232 @@
-"""The `optimal` scheme's second half: sign patterns that give each coupling its angle, in little time and few pulses."""
+"""The `optimal` scheme's second half: sign patterns that give each coupling its angle, in little time and few pulses.
+
+What is minimised is
+
+    cost = seconds + pulse_s x (the number of 180 degree pulses).
+
+The circuit is laid out in epochs (timeline.py), which are solved a chunk at a time. Hadamard rows give a first solution
+(echo_rows.py), a linear program looks for better ones (echo_lp.py), and each is put in order to count its pulses
+(ordering.py).
+"""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from nmrqc.compiler.frames import Player
-from nmrqc.compiler.hadamard.refocusing import sign_matrix
 from nmrqc.compiler.network import Network
-from nmrqc.compiler.optimal.echo_lp import ALL_PATTERNS_UP_TO, EchoProgram, pattern_of, signs_of
-from nmrqc.compiler.optimal.ordering import Intervals, Ordered, order
+from nmrqc.compiler.optimal.echo_lp import ALL_PATTERNS_UP_TO, EchoProgram
+from nmrqc.compiler.optimal.echo_rows import HadamardEchoes
+from nmrqc.compiler.optimal.echo_slopes import slopes
+from nmrqc.compiler.optimal.loose_ends import loose_ends, turn_to_suit
+from nmrqc.compiler.optimal.ordering import order
+from nmrqc.compiler.optimal.patterns import Intervals, Ordered, signs_of
 from nmrqc.compiler.optimal.timeline import Epoch, Timeline, timeline
 from nmrqc.compiler.steps import Local, Step, keeps_z
 from nmrqc.support.errors import Location
-from nmrqc.support.linalg import Array, Z
+from nmrqc.support.linalg import Array
 from nmrqc.support.progress import track
 
 # Every coupling is refocused after this many epochs, which keeps the time to compile linear in the circuit's length.
 CHUNK = 8
+# A pulse is worth at least this many seconds, so that of two equally long sequences the one with fewer pulses wins.
+_LEAST_PULSE_S = 1e-9
+
+# The rest trade the time to compile against the cost of the result.
+# How often a chunk's linear program is solved: in a circuit of a few chunks, in a longer one, and on a large molecule.
+_FEW_CHUNKS = 3
+_TRIES_SHORT = 15
+_TRIES_LONG = 6
+_TRIES_LARGE = 4
+# Each try starts from the one before, but after this many it goes back to the best so far.
+_TRIES_PER_WALK = 3
+# The width of the beam that orders the intervals: of each candidate, and of the winner.
+_QUICK_WIDTH = 4
+_THOROUGH_WIDTH = 24
+# With this many ZZ terms, gates are tried as early as possible too. With fewer there is no choice.
+_TERMS_TRIED_BOTH_WAYS = range(3, 30)
+
+_by_cost = attrgetter("cost")
+
+
+class PlannedEpoch(NamedTuple):
+    """Gates, and then intervals as (each spin's sign, seconds)."""
+
+    gates: list[Local]
+    intervals: list[tuple[Array, float]]
+    where: Location | None
 
 
 @dataclass
 class Plan:
-    """For each epoch: its gates, its intervals as (signs, seconds), and its source line. The last has gates alone."""
+    """Epochs that are ready to play, and their cost in seconds. The last has gates alone."""
 
-    epochs: list[tuple[list[Local], list[tuple[Array, float]], Location | None]]
+    epochs: list[PlannedEpoch]
     cost: float = 0.0
 
     def play(self, player: Player) -> None:
         for gates, intervals, where in self.epochs:
-            player.where = where or next((gate.where for gate in gates if gate.where), player.where)
+            if where is None:
+                where = next((gate.where for gate in gates if gate.where), player.where)
+            player.where = where
             for gate in gates:
                 player.gate(gate.qubit, gate.matrix)
             for signs, seconds in intervals:
                 player.interval(signs, seconds)
 
 
-def _mask(gates: Sequence[Local]) -> int:
-    return sum({1 << gate.qubit for gate in gates if not keeps_z(gate.matrix)})
+class _Chunk(NamedTuple):
+    """Consecutive epochs, with `free`, `start` and `end` as `order` takes them."""
+
+    epochs: list[Epoch]
+    free: list[int]
+    start: int
+    end: int | None
+
+
+class _Candidate(NamedTuple):
+    cost: float
+    intervals: list[Intervals]
+    ordered: Ordered
+
+
+def _mask(spins: Iterable[int]) -> int:
+    return sum(1 << spin for spin in set(spins))
+
+
+def _pulsed(gates: Iterable[Local]) -> int:
+    """Return the spins whose gates take a pulse whichever sign follows them."""
+    return _mask(gate.qubit for gate in gates if not keeps_z(gate.matrix))
+
+
+def _idle_spins(epochs: Sequence[Epoch], line: Timeline) -> tuple[int, ...]:
+    """Return the spins with no term in these epochs, and no gate between them."""
+    used: set[int] = set()
+    for epoch in epochs:
+        for term in epoch.terms:
+            used.update(line.terms[term].pair)
+    for epoch in epochs[1:]:
+        used.update(gate.qubit for gate in epoch.gates)
+    return tuple(spin for spin in range(line.network.n) if spin not in used)
+
+
+def _may_overlap(epochs: Sequence[Epoch], line: Timeline) -> bool:
+    """Say whether some spin has several terms between two gates, which might then run at once."""
+    since_gate: dict[int, set[int]] = defaultdict(set)
+    for epoch in epochs:
+        for gate in epoch.gates:
+            since_gate[gate.qubit].clear()
+        for term in epoch.terms:
+            for spin in line.terms[term].pair:
+                since_gate[spin].add(term)
+        if any(len(terms) > 1 for terms in since_gate.values()):
+            return True
+    return False
 
 
 class _Planner:
-    def __init__(self, line: Timeline, network: Network, pulse_s: float) -> None:
-        self.line, self.network, self.n, self.pulse_s = line, network, network.n, pulse_s
-        self.zz = network.molecule.zz
-        self.senses = [math.copysign(1, term.angle * self.zz[term.a, term.b]) for term in line.terms]
+    """Finds the echoes of one timeline."""
+
+    def __init__(self, line: Timeline, pulse_s: float) -> None:
+        self.line = line
+        self.n = line.network.n
+        self.pulse_s = max(pulse_s, _LEAST_PULSE_S)
+        self.hadamard = HadamardEchoes(line)
         self.random = np.random.default_rng(0)
-        self._rows: dict[tuple[object, ...], Array] = {}
 
-    def rows(self, spins: tuple[int, ...], pairs: tuple[tuple[int, int], ...], zero_mean: bool) -> Array:
-        if (key := (spins, pairs, zero_mean)) not in self._rows:
-            inside = [(spins.index(a), spins.index(b)) for a, b in pairs]
-            self._rows[key] = sign_matrix(self.zz[np.ix_(spins, spins)] != 0, inside, zero_mean)
-        return self._rows[key]
+    def judge(self, chunk: _Chunk, intervals: list[Intervals], width: int = _QUICK_WIDTH) -> _Candidate:
+        pulses, ordered = order(intervals, chunk.free, self.n, chunk.start, chunk.end, width)
+        seconds = sum(sum(epoch.values()) for epoch in intervals)
+        return _Candidate(seconds + self.pulse_s * pulses, intervals, ordered)
 
-    def layered(self, chunk: Sequence[Epoch], idle: tuple[int, ...]) -> list[Intervals]:
-        """Refocus by Hadamard rows: those of the `idle` spins span the chunk, and the others average out within them."""
-        active, terms = tuple(k for k in range(self.n) if k not in idle), self.line.terms
-        slow = self.rows(idle, (), False) if idle else np.ones((0, 1))
-        changes = np.linspace(chunk[0].start, chunk[-1].end, slow.shape[1] + 1)
-        found: list[Intervals] = []
-        for epoch in chunk:
-            found.append({})
-            inner = (t for t in changes.tolist() if epoch.start < t < epoch.end)
-            for start, end in pairwise(
-                sorted({epoch.start, epoch.end, *inner, *(t for run in epoch.running for t in run[1:])})
-            ):
-                if end - start < 1e-12:
-                    continue
-                running = sorted(k for k, since, until in epoch.running if since < (start + end) / 2 < until)
-                fast = self.rows(active, tuple((terms[k].a, terms[k].b) for k in running), bool(idle))
-                signs = np.empty((self.n, fast.shape[1]))
-                signs[list(active)] = fast
-                signs[list(idle)] = slow[:, np.searchsorted(changes, (start + end) / 2) - 1, None]
-                signs[[terms[k].b for k in running if self.senses[k] < 0]] *= -1
-                for pattern in map(pattern_of, signs.T):
-                    found[-1][pattern] = found[-1].get(pattern, 0.0) + (end - start) / fast.shape[1]
-        return found
+    def improve(self, chunk: _Chunk, known: list[list[Intervals]], best: _Candidate, tries: int) -> _Candidate:
+        """Look for a cheaper solution with the linear program, where it can save time or pulses."""
+        small = self.n <= ALL_PATTERNS_UP_TO
+        may_save_time = _may_overlap(chunk.epochs, self.line)
+        has_echoes = any(len(intervals) > 1 for intervals in best.intervals)
+        may_save_pulses = small and len(chunk.epochs) > 1 and has_echoes
+        if not (may_save_time or may_save_pulses):
+            return best
+        program = EchoProgram(chunk.epochs, self.line, known)
+        program.generate_columns(self.random)
+        current = best
+        for attempt in range(tries if small else _TRIES_LARGE):
+            if attempt % _TRIES_PER_WALK == 0:
+                current = best
+            if attempt == 0 and may_save_time:
+                found = program.solve()
+            else:
+                pulses_per_s = slopes(program, current.ordered, chunk.free, chunk.start, self.random)
+                found = program.solve(1 + self.pulse_s * pulses_per_s)
+            if found:
+                current = self.judge(chunk, found)
+                best = min(best, current, key=_by_cost)
+        return best
 
-    def program(self, chunk: Sequence[Epoch], known: list[list[Intervals]]) -> EchoProgram:
-        pairs, place = np.array(self.network.molecule.pairs), {p: k for k, p in enumerate(self.network.molecule.pairs)}
-        rows, count = np.zeros((len(chunk), len(pairs)), int), 0
-        for e, epoch in enumerate(chunk):
-            fresh = np.isin(pairs, [gate.qubit for gate in epoch.gates]).any(axis=1) | (e == 0)
-            rows[e] = np.where(fresh, count + np.cumsum(fresh) - 1, rows[e - 1])
-            count += int(fresh.sum())
-        targets = np.zeros(count)
-        for e, epoch in enumerate(chunk):
-            for k, start, end in epoch.running:
-                a, b = sorted(self.line.terms[k][:2])
-                targets[rows[e, place[a, b]]] += self.senses[k] * (end - start)
-        pools = [sorted({pattern for option in known for pattern in option[e]}) for e in range(len(chunk))]
-        return EchoProgram(self.n, pairs, rows, targets, pools)
+    def solve(self, chunk: _Chunk, tries: int) -> _Candidate:
+        known = [self.hadamard.intervals(chunk.epochs, idle=())]
+        idle = _idle_spins(chunk.epochs, self.line)
+        if idle:
+            known.append(self.hadamard.intervals(chunk.epochs, idle))
+        best = min((self.judge(chunk, intervals) for intervals in known), key=_by_cost)
+        best = self.improve(chunk, known, best, tries)
+        return min(best, self.judge(chunk, best.intervals, _THOROUGH_WIDTH), key=_by_cost)
 
-    def may_overlap(self, chunk: Sequence[Epoch]) -> bool:
-        """Say whether some spin has several terms between two gates, which might then run at once."""
-        here = {k for epoch in chunk for k, _, _ in epoch.running}
-        seen: dict[int, set[int]] = {}
-        for epoch in chunk:
-            seen |= {gate.qubit: set() for gate in epoch.gates}
-            for k, _, _ in epoch.running:
-                for spin in self.line.terms[k][:2]:
-                    seen.setdefault(spin, set()).add(k)
-            if any(len(terms & here) > 1 for terms in seen.values()):
-                return True
-        return False
-
-    def solve(
-        self, chunk: Sequence[Epoch], free: list[int], start: int, end: int | None, tries: int
-    ) -> tuple[float, Ordered]:
-        def judged(intervals: list[Intervals], width: int = 4) -> tuple[float, Ordered, list[Intervals]]:
-            pulses, ordered = order(intervals, free, self.n, start, end, width)
-            return (
-                sum(sum(epoch.values()) for epoch in intervals) + max(self.pulse_s, 1e-9) * pulses,
-                ordered,
-                intervals,
-            )
-
-        used = {spin for epoch in chunk for k, _, _ in epoch.running for spin in self.line.terms[k][:2]}
-        used |= {gate.qubit for epoch in chunk[1:] for gate in epoch.gates}
-        idle = tuple(k for k in range(self.n) if k not in used)
-        known = [self.layered(chunk, spins) for spins in dict.fromkeys([(), idle])]
-        best = min(map(judged, known), key=lambda option: option[0])
-        overlap, small = self.may_overlap(chunk), self.n <= ALL_PATTERNS_UP_TO
-        if overlap or small and len(chunk) > 1 and any(len(epoch) > 1 for epoch in best[2]):
-            program = self.program(chunk, known)
-            program.generate_columns(self.random)
-            current = best
-            for attempt in range(tries if small else 4):
-                if attempt == 0 and overlap:
-                    found = program.solve()
-                else:
-                    slopes = program.slopes(current[1], free, start, self.random)
-                    found = program.solve(1 + max(self.pulse_s, 1e-9) * slopes)
-                if found:
-                    current = judged(found)
-                    best = min(best, current, key=lambda option: option[0])
-                current = best if attempt % 3 == 2 else current
-        return min(best, judged(best[2], 24), key=lambda option: option[0])[:2]
-
-    def loose_ends(self, spin: int) -> Iterator[tuple[bool, list[int]]]:
-        """Yield a spin's first and last stretches, if they have no gate at the outer end and only 90 degree terms.
-
-        Such a stretch can be played inverted, as the difference is only Z on the spins of each term.
-        """
-        stretches = self.line.stretches.get(spin, [])
-        busy = [stretch for stretch in stretches if stretch.terms]
-        last = stretches[-1].gate if busy and not stretches[-1].terms else None
-        ends = [(True, busy[0])] if busy and busy[0].gate is None else []
-        if busy and (last is None or keeps_z(last.matrix)) and not (ends and len(busy) == 1):
-            ends.append((False, busy[-1]))
-        for first, stretch in ends:
-            if all(abs(abs(self.line.terms[k].angle) - math.pi / 2) < 1e-9 for k in stretch.terms):
-                yield first, stretch.terms
+    def solve_in_chunks(self, epochs: list[Epoch], free: list[int], final: int) -> tuple[float, Ordered]:
+        """Return the cost and the intervals. Each chunk starts in the pattern in which the one before it ends."""
+        chunks = math.ceil(len(epochs) / CHUNK)
+        bounds = np.linspace(0, len(epochs), chunks + 1).round().astype(int).tolist()
+        tries = _TRIES_SHORT if chunks <= _FEW_CHUNKS else _TRIES_LONG
+        ordered: Ordered = []
+        cost = 0.0
+        pattern = 0
+        for low, high in track(pairwise(bounds), "refocusing", chunks):
+            end = final if high == len(epochs) else None
+            best = self.solve(_Chunk(epochs[low:high], free[low : high + 1], pattern, end), tries)
+            ordered += best.ordered
+            cost += best.cost
+            for intervals in best.ordered:
+                if intervals:
+                    pattern, _ = intervals[-1]
+        return cost, ordered
 
     def plan(self, late: bool) -> Plan:
+        """Plan the whole timeline, with its gates as late or as early as they may be."""
         epochs, closing = self.line.epochs(late)
-        loose = [(spin, *found) for spin in range(self.n) for found in self.loose_ends(spin)]
-        free = [*(_mask(epoch.gates) for epoch in epochs), _mask(closing)]
-        for spin, first, _ in loose:
-            free[0 if first else -1] |= 1 << spin
-        final = sum(1 << gate.qubit for gate in closing if keeps_z(gate.matrix) < 0)
-        bounds = np.linspace(0, len(epochs), math.ceil(len(epochs) / CHUNK) + 1).round().astype(int).tolist()
-        ordered: Ordered = []
-        cost, start = 0.0, 0
-        for low, high in track(pairwise(bounds), "refocusing", len(bounds) - 1):
-            end = final if high == len(epochs) else None
-            spent, found = self.solve(epochs[low:high], free[low : high + 1], start, end, 15 if len(bounds) < 5 else 6)
-            ordered, cost = ordered + found, cost + spent
-            start = next((epoch[-1][0] for epoch in reversed(found) if epoch), start)
-        signs = [signs_of([pattern for pattern, _ in epoch], self.n) for epoch in ordered]
+        loose = loose_ends(self.line)
+        free = [*(_pulsed(epoch.gates) for epoch in epochs), _pulsed(closing)]
+        free[0] |= _mask(end.spin for end in loose if end.is_first)
+        free[-1] |= _mask(end.spin for end in loose if not end.is_first)
+        # A spin whose closing gate inverts it needs no pulse if the echoes leave it inverted.
+        final = _mask(gate.qubit for gate in closing if keeps_z(gate.matrix) < 0)
+        cost, ordered = self.solve_in_chunks(epochs, free, final)
+
+        signs = [signs_of([pattern for pattern, _ in intervals], self.n) for intervals in ordered]
         gates = [list(epoch.gates) for epoch in epochs]
-        for spin, first, terms in loose:
-            turns = [e for e, epoch in enumerate(epochs) if e and any(gate.qubit == spin for gate in epoch.gates)]
-            span = signs[: turns[0] if turns else None] if first else signs[turns[-1] if turns else 0 :]
-            column = np.concatenate([rows[:, spin] for rows in span])
-            if column[0] < 0 if first else (column[-1] < 0) != bool(final >> spin & 1):
-                for rows in span:
-                    rows[:, spin] *= -1
-                for k in terms:
-                    e = next(e for e, epoch in enumerate(epochs) if any(run[0] == k for run in epoch.running))
-                    gates[e] += [Local(qubit, Z) for qubit in self.line.terms[k][:2]]
-        wheres = [next((self.line.terms[k].where for k, _, _ in epoch.running), None) for epoch in epochs]
-        intervals = [list(zip(rows, (seconds for _, seconds in epoch))) for rows, epoch in zip(signs, ordered)]
-        return Plan([*zip(gates, intervals, wheres), (closing, [], None)], cost)
+        for end in loose:
+            turn_to_suit(end, self.line, epochs, signs, gates, final)
+
+        planned = []
+        for e, epoch in enumerate(epochs):
+            durations = [seconds for _, seconds in ordered[e]]
+            where = self.line.terms[epoch.terms[0]].where if epoch.running else None
+            planned.append(PlannedEpoch(gates[e], list(zip(signs[e], durations)), where))
+        return Plan([*planned, PlannedEpoch(closing, [], None)], cost)
 
 
 def plan(steps: Sequence[Step], network: Network, pulse_s: float) -> Plan:
     """Plan a normal form on coupled spins, taking each pulse to be worth `pulse_s` seconds."""
     line = timeline(steps, network)
     if not line.terms:
-        return Plan([([step for step in steps if isinstance(step, Local)], [], None)])
-    planner = _Planner(line, network, pulse_s)
-    placings = (True, False) if 2 < len(line.terms) < 30 and network.n > 2 else (True,)
-    return min(map(planner.plan, placings), key=lambda found: found.cost)
+        return Plan([PlannedEpoch([step for step in steps if isinstance(step, Local)], [], None)])
+    planner = _Planner(line, pulse_s)
+    plans = [planner.plan(late=True)]
+    if len(line.terms) in _TERMS_TRIED_BOTH_WAYS and network.n > 2:
+        plans.append(planner.plan(late=False))
+    return min(plans, key=_by_cost)

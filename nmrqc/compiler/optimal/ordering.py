@@ -1,50 +1,75 @@
 """Order intervals for the fewest 180 degree pulses.
 
-A sign pattern is an integer whose bit k is set while spin k is inverted. Inverting every spin changes no coupling, so
-each pattern may be played either way up. A spin that has a gate at some instant changes its sign there for nothing.
+Going from one sign pattern to the next takes a pulse on each spin that differs. A spin that has a gate at that instant
+changes its sign for nothing, as the pulse merges with the gate. This is a travelling salesman's problem in each epoch,
+and a beam search solves it nearly.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeAlias
 
-Intervals = dict[int, float]  # the seconds spent in each pattern
-Ordered = list[list[tuple[int, float]]]
+from nmrqc.compiler.optimal.patterns import Intervals, Ordered
+
+# The search makes a great many of these, so they are plain tuples.
+_Trail: TypeAlias = "tuple[_Trail, int] | None"  # (the trail before, the last pattern)
+_State = tuple[int, int, int, _Trail]  # (pulses, the last pattern, a bit for each interval of the epoch played, trail)
+
+
+def _extend(states: list[_State], patterns: list[int], counted: int, every_spin: int, width: int) -> list[_State]:
+    """Add one more interval in every way, and return the cheapest states. Only `counted` spins cost a pulse."""
+    best: dict[tuple[int, int], tuple[int, _Trail]] = {}
+    for pulses, last, played, trail in states:
+        for k, pattern in enumerate(patterns):
+            if played & (1 << k):
+                continue
+            for way_up in (pattern, pattern ^ every_spin):
+                total = pulses + ((way_up ^ last) & counted).bit_count()
+                key = (way_up, played | (1 << k))
+                if key not in best or total < best[key][0]:
+                    best[key] = total, trail
+    cheapest = sorted(best.items(), key=lambda item: item[1][0])[:width]
+    return [(total, last, played, (trail, last)) for (last, played), (total, trail) in cheapest]
+
+
+def _retrace(trail: _Trail, epochs: Sequence[Intervals], every_spin: int) -> Ordered:
+    """Cut a trail into its epochs, and give each pattern its seconds."""
+    latest_first = []
+    while trail is not None:
+        trail, pattern = trail
+        latest_first.append(pattern)
+    ordered: Ordered = []
+    for intervals in epochs:
+        ordered.append([])
+        for _ in intervals:
+            pattern = latest_first.pop()
+            seconds = intervals[pattern] if pattern in intervals else intervals[pattern ^ every_spin]
+            ordered[-1].append((pattern, seconds))
+    return ordered
 
 
 def order(
-    epochs: Sequence[Intervals], free: Sequence[int], n: int, start: int, end: int | None, width: int = 6
+    epochs: Sequence[Intervals], free: Sequence[int], n: int, start: int, end: int | None, width: int
 ) -> tuple[int, Ordered]:
-    """Return the pulses and the intervals of each epoch, by a beam search.
+    """Return the number of pulses and the intervals of each epoch, from the pattern `start` to `end`, if that is fixed.
 
     free[e] has the spins with a gate just before epoch e, and its last entry those with one after the last epoch.
     """
-    everything = (1 << n) - 1
-    beam: list[tuple[int, int, Any]] = [(0, start, None)]
-    mask = everything
+    every_spin = (1 << n) - 1
+    counted = every_spin
+    states: list[_State] = [(0, start, 0, None)]
     for intervals, gates in zip(epochs, free):
-        patterns, mask = list(intervals), mask & ~gates
-        states = [(cost, last, 0, trail) for cost, last, trail in beam]
+        patterns = list(intervals)
+        counted &= ~gates
+        states = [(pulses, last, 0, trail) for pulses, last, _, trail in states]
         for _ in patterns:
-            best: dict[tuple[int, int], tuple[int, Any]] = {}
-            for cost, last, used, trail in states:
-                for k, pattern in enumerate(patterns):
-                    if not used >> k & 1:
-                        for way in (pattern, pattern ^ everything):
-                            total = cost + ((way ^ last) & mask).bit_count()
-                            if total < best.get(key := (way, used | 1 << k), (1 << 60,))[0]:
-                                best[key] = total, trail
-            kept = sorted(best.items(), key=lambda item: item[1][0])[: width * (1 + (mask != everything))]
-            states = [(total, way, used, (trail, way)) for (way, used), (total, trail) in kept]
-            mask = everything
-        beam = [(cost, last, trail) for cost, last, _, trail in states]
-    if end is not None:
-        beam = [(cost + ((last ^ end) & mask & ~free[-1]).bit_count(), last, trail) for cost, last, trail in beam]
-    cost, _, trail = min(beam, key=lambda state: state[0])
-    ordered: Ordered = []
-    for intervals in reversed(epochs):
-        ways = []
-        for _ in intervals:
-            trail, way = trail
-            ways.append((way, intervals[way if way in intervals else way ^ everything]))
-        ordered.append(ways[::-1])
-    return cost, ordered[::-1]
+            kept = width if counted == every_spin else 2 * width  # free spins make many states tie
+            states = _extend(states, patterns, counted, every_spin, kept)
+            counted = every_spin
+    counted &= ~free[-1]
+
+    def total(state: _State) -> int:
+        pulses, last, _, _ = state
+        return pulses if end is None else pulses + ((last ^ end) & counted).bit_count()
+
+    best = min(states, key=total)
+    return total(best), _retrace(best[-1], epochs, every_spin)
