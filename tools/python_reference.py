@@ -132,12 +132,21 @@ def _member(owner: str, node: ast.FunctionDef) -> Iterator[str]:
     yield from _prose(ast.get_docstring(node))
 
 
+def _field_default(value: ast.expr | None) -> ast.expr | None:
+    """Return a dataclass field's default, looking inside `field(...)`."""
+    if not (isinstance(value, ast.Call) and ast.unparse(value.func) == "field"):
+        return value
+    settings = {keyword.arg: keyword.value for keyword in value.keywords}
+    if "default_factory" in settings:
+        return ast.Call(settings["default_factory"], [], [])
+    return settings.get("default")
+
+
 def _class(node: ast.ClassDef) -> Iterator[str]:
     parameters, methods = [], []
     for item in node.body:
         if isinstance(item, ast.AnnAssign) and not item.target.id.startswith("_"):
-            is_plain = item.value and not ast.unparse(item.value).startswith("field(")
-            parameters.append(_parameter(ast.arg(item.target.id, item.annotation), item.value if is_plain else None))
+            parameters.append(_parameter(ast.arg(item.target.id, item.annotation), _field_default(item.value)))
         elif isinstance(item, ast.FunctionDef) and item.name == "__init__":
             parameters = _parameters(item.args)
         elif isinstance(item, ast.FunctionDef) and not item.name.startswith("_"):

@@ -82,7 +82,8 @@ def draw(source: Schedule | Source, *, point: int = 0, scan: int = 0, **options:
     """
     from nmrqc.views.diagram import figure
 
-    return figure(as_schedule(source, **options), point, scan)
+    drawn: Figure = figure(as_schedule(source, **options), point, scan)
+    return drawn
 
 
 def scheme(

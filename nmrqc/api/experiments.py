@@ -227,7 +227,7 @@ def compare_codes(
     Args:
         molecule: A molecule, its name or its file.
         storage_s: How long the qubit is stored, in seconds.
-        codes: The codes to try, in place of the usual ones.
+        codes: The codes to try in place of the usual ones: built-in names, or search2, search3 and search4.
         coupling: Whether like spins keep their flip-flop terms.
         scheme: How the encoders and decoders are compiled.
     """

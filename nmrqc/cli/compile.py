@@ -5,10 +5,12 @@ from typing import Any
 
 import click
 
-from nmrqc.api import sequences as api
+from nmrqc.api import compiling, loading
+from nmrqc.api.options import Overrides
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import warn
 from nmrqc.cli.saving import Outputs, any_ending
+from nmrqc.support.options import build
 from nmrqc.support.outputs import stamps
 from nmrqc.views import doubts, schedules
 
@@ -25,8 +27,8 @@ def compile_(file: Path, options: dict[str, Any], output: Path | None, as_json: 
     Example: nmrqc compile bell.nmrq -o bell.json
     """
     outputs = Outputs(force, (output, any_ending))
-    program = api.take_program(file, options)
-    schedule = api.compile(program, **options)
+    program = loading.read_source(file, build(Overrides, options))
+    schedule = compiling.compile(program, **shared.after_reading(options))
     warn(*doubts.about_shapes(schedule))
     outputs.save((output, lambda _: schedule.to_json()))
     if as_json:

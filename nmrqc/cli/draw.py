@@ -7,7 +7,7 @@ from typing import Any
 import click
 from click import option
 
-from nmrqc.api import sequences as api
+from nmrqc.api import compiling
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import print_json
 from nmrqc.cli.saving import Outputs
@@ -31,7 +31,7 @@ def draw(
     Example: nmrqc draw bell.nmrq -o bell.svg
     """
     outputs = Outputs(force, (output, picture_kind))
-    schedule = api.as_schedule(file, **options)
+    schedule = compiling.as_schedule(file, **options)
     outputs.save((output, lambda path: render(diagram.figure(schedule, point, scan), path)))
     drawn = diagram.text(schedule, point, scan, shutil.get_terminal_size(fallback=(100, 24)).columns)
     if as_json:

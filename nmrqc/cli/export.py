@@ -1,11 +1,12 @@
 """`nmrqc export`: write pulse programs for a spectrometer."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import click
 
-from nmrqc.api import lab
+from nmrqc.api import exporting
+from nmrqc.api.options import Vendor
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import print_json, warn
 from nmrqc.program.program import Program
@@ -30,7 +31,7 @@ def run_export(
     """Export, and say what was written. The experiments' --export comes here too."""
     vendor = _vendor(to, options.get("spectrometer"))
     check_folder_free(folder, force)
-    result = lab.export(source, folder, to=vendor, overwrite=force, **options)
+    result = exporting.export(source, folder, to=cast(Vendor, vendor), overwrite=force, **options)
     warn(*doubts.about_shapes(result.schedule), *result.warnings)
     if not result.calibrated:
         name = result.schedule.about.get("spectrometer", "generic")

@@ -2,12 +2,12 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import click
 
-from nmrqc.api import protocols
-from nmrqc.api import sequences as api
+from nmrqc.api import experiments, loading
+from nmrqc.api.options import Start
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import print_json, warn
 from nmrqc.support.errors import NmrqcError
@@ -27,8 +27,8 @@ def label(file: Path | None, method: str | None, options: dict[str, Any], as_jso
     """
     if file is None and not (method and "molecule" in options):
         raise NmrqcError("label needs a file, or --molecule and --method", "try: --molecule alanine --method spatial")
-    source = file if file else api.parse("", molecule=options.pop("molecule"))
-    report = protocols.label(source, method=method, **options)
+    source = file if file else loading.parse("", molecule=options.pop("molecule"))
+    report = experiments.label(source, method=cast(Start | None, method), **options)
     warn(*doubts.about_undetermined(report.undetermined))
     if as_json:
         print_json("labelling", asdict(report))

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 from click import option
 
-from nmrqc.api import sequences as api
+from nmrqc.api import loading
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import print_json
 from nmrqc.cli.saving import Outputs, any_ending
@@ -64,15 +64,15 @@ def examples(name: str | None, output: Path | None, show: bool, as_json: bool, f
     Example: nmrqc examples bell
     """
     if name is None:
-        rows = [{"name": key, "about": _first_sentence(path)} for key, path in api.examples().items()]
+        rows = [{"name": key, "about": _first_sentence(path)} for key, path in loading.examples().items()]
         _list("examples", rows, output, as_json)
     else:
-        path = api.example(Path(name).stem)
+        path = loading.example(Path(name).stem)
         _deliver(read_text(path), path.name, output, show, as_json, force)
 
 
 def _molecule_row(name: str, path: Path) -> dict[str, str]:
-    molecule = api.molecule(name)
+    molecule = loading.molecule(name)
     relaxation = "yes" if molecule.relaxes else "unknown"
     return {"name": name, "spins": " ".join(molecule.names), "relaxation": relaxation, "about": _first_sentence(path)}
 
@@ -82,7 +82,7 @@ def _molecule_text(name: str, field: float | None, shifts: str | None) -> str:
     ending = Path(name).suffix.lower()
     if is_table(name) or ending == ".txt":
         text = table_text(name, field, shifts)
-        api.parse(text, name=f"{name} (as a molecule)")  # so that a molecule that cannot be read is never written
+        loading.parse(text, name=f"{name} (as a molecule)")  # so that a molecule that cannot be read is never written
         return text
     if ending in (".xlsx", ".xls", ".ods"):
         raise NmrqcError("a workbook cannot be read", "save the sheet as CSV", Location(name))

@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from nmrqc.api import protocols
+from nmrqc.api import experiments
 from nmrqc.cli import options as shared
 from nmrqc.experiments.protocol import Protocol, Result
 
@@ -15,7 +15,7 @@ def perform_or_export(
     if "export" in measuring:
         from nmrqc.cli.export import run_export
 
-        compiling = {name: value for name, value in options.items() if name in shared.COMPILING}
+        compiling = shared.for_protocol_export(options)
         run_export(protocol.program, measuring["export"], measuring.get("to"), compiling, as_json, force)
         sys.exit(0)
-    return protocols.perform(protocol, measuring.get("data"), options)
+    return experiments.perform(protocol, measuring.get("data"), options)

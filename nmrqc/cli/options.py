@@ -119,15 +119,15 @@ def quantity(kind: str) -> Callable[[object, click.Parameter, str | None], float
     return read
 
 
-def _plain_type(definition: Option) -> click.ParamType:
+def _plain_type(definition: Option) -> "click.Choice[str] | type":
     if definition.choices:
         return click.Choice(definition.choices, case_sensitive=False)
     kinds = get_args(definition.annotation) or (definition.annotation,)
     if float in kinds:
-        return click.FLOAT
+        return float
     if int in kinds:
-        return click.INT
-    return click.STRING
+        return int
+    return str
 
 
 def _flag(definition: Option) -> Decorator:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from nmrqc.api import lab
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import print_json
 from nmrqc.datasets.reading import read_experiments
+from nmrqc.experiments import phase_calibration
 from nmrqc.views import calibration
 
 
@@ -21,7 +21,7 @@ def phase_sense(folder: Path, as_json: bool) -> None:
     Example: nmrqc phase-sense data/sense1H
     """
     dataset = read_experiments(folder)
-    degrees, share = lab.phase_sense(dataset.fids)
+    degrees, share = phase_calibration.phase_sense(dataset.fids)
     verdict = calibration.verdict(degrees, share)
     if as_json:
         print_json("phase_sense", {"y_from_x_deg": degrees, "shaped_share": share, "phase_sign": verdict})

@@ -6,8 +6,7 @@ from typing import Any
 import click
 from click import option
 
-from nmrqc.api import lab
-from nmrqc.api import sequences as api
+from nmrqc.api import measured_data, simulating
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import note, print_json, warn
 from nmrqc.cli.saving import Outputs
@@ -59,7 +58,9 @@ def process(
         raise NmrqcError("--overlay draws on a picture", "add --plot OUT.png")
     outputs = Outputs(force, (plot, picture_kind), (spectrum, tables.table_kind))
     sample = options.get("molecule")
-    result = lab.process(dataset, threshold=threshold, mirror=mirror, isotope=isotope, molecule=sample, **processing)
+    result = measured_data.process(
+        dataset, threshold=threshold, mirror=mirror, isotope=isotope, molecule=sample, **processing
+    )
     if result.other_isotopes:
         note(f"there are {' and '.join(result.other_isotopes)} spectra too; --isotope shows them")
     if result.outcome:
@@ -69,7 +70,7 @@ def process(
         if not overlay:
             return render(measured.figure(result), path)
         fid = result.dataset.fids[result.row]
-        simulation = api.simulate(overlay, **options)
+        simulation = simulating.simulate(overlay, **options)
         simulated = _fid_of(fid.isotope, simulation, overlay)
         warn(*measured.field_warnings(fid, simulated))
         return render(measured.overlay_figure(result, simulated, simulation.schedule.molecule), path)

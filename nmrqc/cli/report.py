@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from nmrqc.api import sequences as api
+from nmrqc.api import compiling, loading, simulating
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import note, print_json
 from nmrqc.cli.saving import Outputs
@@ -22,7 +22,7 @@ def _budget(file: Path, options: dict[str, Any]) -> Verification | NmrqcError:
     """Verify the sequence, or return the reason why that cannot be done."""
     simulation_only = {key.name for key in fields(Conditions)} - {"coupling"}
     try:
-        return api.verify(file, **{key: value for key, value in options.items() if key not in simulation_only})
+        return compiling.verify(file, **{key: value for key, value in options.items() if key not in simulation_only})
     except NmrqcError as error:
         return error
 
@@ -57,8 +57,8 @@ def report(
     """
     output = output or Path(f"{file.stem or 'report'}.html")
     outputs = Outputs(force, (output, _check_ending))
-    result = api.simulate(file, **options)
-    has_source = file.is_file() and not api.is_schedule(file)
+    result = simulating.simulate(file, **options)
+    has_source = file.is_file() and not loading.is_schedule(file)
     contents = Contents(
         name=file.name,
         source=read_text(file) if has_source else None,

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 from click import option
 
-from nmrqc.api import sequences as api
+from nmrqc.api import loading
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import print_json
 from nmrqc.compiler.hadamard import refocusing
@@ -27,7 +27,7 @@ def _all_coupled(count: int) -> Molecule:
 
 def _sample(molecule: str | None, spins: int | None) -> Molecule:
     if molecule is not None and spins is None:
-        return api.molecule(molecule)
+        return loading.molecule(molecule)
     if spins is not None and molecule is None:
         return _all_coupled(spins)
     raise NmrqcError("scheme needs one of --molecule and --spins", "try: nmrqc scheme --spins 7")

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from nmrqc.api import sequences as api
+from nmrqc.api import simulating
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import note, print_json, warn
 from nmrqc.cli.saving import Outputs
@@ -18,7 +18,7 @@ from nmrqc.views.style import picture_kind, render
 
 
 def _save_dataset(result: Simulation, path: Path, force: bool) -> None:
-    from nmrqc.api.lab import write_dataset
+    from nmrqc.api.measured_data import write_dataset
 
     inputs.refuse(path)  # again, now that every input has been read
     write_dataset(result.fids, path, overwrite=force, manifest=result.schedule.about.get("manifest"))
@@ -56,7 +56,7 @@ def simulate(
     if dataset:
         inputs.refuse(dataset)
         check_folder_free(dataset, force)
-    result = api.simulate(file, **options)
+    result = simulating.simulate(file, **options)
     warn(*doubts.about_shapes(result.schedule))
 
     def fid_table(path: Path) -> str | bytes:

@@ -6,7 +6,8 @@ from typing import Any
 import click
 from click import option
 
-from nmrqc.api import protocols
+from nmrqc.api import experiments
+from nmrqc.api.options import Overrides
 from nmrqc.cli import options as shared
 from nmrqc.cli.measuring import perform_or_export
 from nmrqc.cli.printing import print_json, warn
@@ -14,6 +15,7 @@ from nmrqc.cli.saving import Outputs
 from nmrqc.experiments.process_tomography import ProcessTomography
 from nmrqc.experiments.state_tomography import StateTomography
 from nmrqc.support.errors import NmrqcError
+from nmrqc.support.options import build
 from nmrqc.views import doubts, tomography_tables
 from nmrqc.views.style import picture_kind, render
 from nmrqc.views.tomography import process_figure, state_figure
@@ -90,10 +92,20 @@ def tomography(
     outputs = Outputs(force, (plot, picture_kind))
     ancillas = {name: _BITS.get(value.strip(), _NO_BIT) for name, value in given.items()}
     if state:
-        state_protocol = protocols.state_protocol(file, spins, ancillas, options)
+        state_protocol = experiments.state_protocol(
+            file, build(Overrides, options), spins=spins, given=ancillas, coupling=options.get("coupling", "auto")
+        )
         found_state = perform_or_export(state_protocol, options, measuring, as_json, force)
         _show_state(found_state, file.name, outputs, plot, as_json)
     else:
-        process_protocol = protocols.process_protocol(file, spins, ancillas, method, reference, options)
+        process_protocol = experiments.process_protocol(
+            file,
+            build(Overrides, options),
+            spins=spins,
+            given=ancillas,
+            method=method,
+            reference=reference,
+            coupling=options.get("coupling", "auto"),
+        )
         found_process = perform_or_export(process_protocol, options, measuring, as_json, force)
         _show_process(found_process, physical, file.name, outputs, plot, as_json)

@@ -6,12 +6,14 @@ from typing import Any
 import click
 from click import option
 
-from nmrqc.api import protocols
+from nmrqc.api import experiments
+from nmrqc.api.options import Overrides
 from nmrqc.cli import options as shared
 from nmrqc.cli.measuring import perform_or_export
 from nmrqc.cli.printing import print_json
 from nmrqc.cli.saving import Outputs
 from nmrqc.experiments.two_bit import RUNS
+from nmrqc.support.options import build
 from nmrqc.views import two_bit_tables
 from nmrqc.views.style import picture_kind, render
 from nmrqc.views.two_bit import figure
@@ -45,14 +47,15 @@ def two_bit(
     Example: nmrqc two-bit --rf lorentzian --plot two_bit.png
     """
     outputs = Outputs(force, (plot, picture_kind))
-    protocol = protocols.two_bit_protocol(run, rf, tomography, options)
+    protocol = experiments.two_bit_protocol(run, build(Overrides, options), rf=rf, tomography=tomography)
+    options = shared.after_reading(options)
     result = perform_or_export(protocol, options, measuring, as_json, force)
 
     def picture(path: Path) -> bytes:
         """Draw the ideal run too, if anything but the storage times may have set this one apart from it."""
         other_params = result.about.get("set", {}).keys() - {"td"}
         imperfect = any((rf, options, measuring, result.molecule.rf, other_params))
-        return render(figure(result, protocols.ideal_two_bit(result) if imperfect else None), path)
+        return render(figure(result, experiments.ideal_two_bit(result) if imperfect else None), path)
 
     outputs.save((plot, picture))
     if as_json:

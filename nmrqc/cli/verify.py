@@ -2,14 +2,17 @@
 
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import click
 from click import option
 
-from nmrqc.api import sequences as api
+from nmrqc.api import compiling, loading
+from nmrqc.api.options import Overrides
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import print_json
+from nmrqc.simulator.options import Coupling
+from nmrqc.support.options import build
 from nmrqc.views import schedules
 
 
@@ -31,8 +34,10 @@ def verify(
 
     Example: nmrqc verify bell.nmrq --threshold 0.999999
     """
-    program = api.take_program(file, options)
-    result = api.verify(program, coupling=coupling or "auto", rf_error=rf_error, **options)
+    program = loading.read_source(file, build(Overrides, options))
+    result = compiling.verify(
+        program, coupling=cast(Coupling, coupling or "auto"), rf_error=rf_error, **shared.after_reading(options)
+    )
     passed = result.fidelity >= threshold
     if as_json:
         document = schedules.verification_document(result) | {"threshold": threshold, "passed": passed}

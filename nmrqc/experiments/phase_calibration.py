@@ -18,7 +18,7 @@ import numpy as np
 from nmrqc.compiler.options import Options
 from nmrqc.experiments.compilation import make_physical
 from nmrqc.schedule import shapes
-from nmrqc.schedule.events import Acquire, Pulse
+from nmrqc.schedule.events import Acquire, Event, Pulse
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.signals.fid import Fid
 from nmrqc.spectrometer.profile import Spectrometer
@@ -55,8 +55,9 @@ def calibration_schedule(isotope: str, sample: Molecule, profile: Spectrometer) 
     about_x = Pulse((0,), 90.0, 0.0)
     about_y = Pulse((0,), 90.0, 90.0)
     gaussian = shapes.selective(shapes.gaussian(), spin, math.pi / 2, 0.0, GAUSSIAN_STEPS * step_s)
+    pulses: list[Event] = [about_x, about_y, gaussian]
     points = []
-    for number, pulse in enumerate((about_x, about_y, gaussian), 1):
+    for number, pulse in enumerate(pulses, 1):
         scan = Scan((pulse,), (0.0,), 1.0, Acquire(isotope, POINTS, WIDTH_HZ))
         points.append(Point((scan,), {"experiment": float(number)}))
     molecule = Molecule("calibration", (spin,), field_hz=sample.field_hz)

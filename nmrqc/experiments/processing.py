@@ -1,6 +1,7 @@
 """From a measured dataset to phased spectra, their peaks, and the T1 of each peak in a recovery series."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Processed:
     spectra: tuple[Spectrum, ...]
     row: int
     peaks: tuple[Peak, ...]
-    processing: ProcessingOptions
+    processing: dict[str, float]
     t1_s: tuple[float, ...] = ()
     outcome: Outcome | None = None
     other_isotopes: tuple[str, ...] = ()
@@ -80,4 +81,5 @@ def process_rows(dataset: Dataset, isotope: str, threshold: float, asked: Proces
     t1_s: tuple[float, ...] = ()
     if len(set(dataset.delays_s)) >= FEWEST_DELAYS:
         t1_s = tuple(fitting.fit_t1(dataset.delays_s, peaks.follow(peak, spectra)) for peak in found)
-    return Processed(dataset, spectra, row, found, processing, t1_s, other_isotopes=others)
+    used = cast(dict[str, float], processing)
+    return Processed(dataset, spectra, row, found, used, t1_s, other_isotopes=others)

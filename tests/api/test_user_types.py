@@ -27,7 +27,7 @@ molecule, unexplained = nmrqc.fit("chloroform", "data")
 assert_type(molecule, nmrqc.Molecule)
 hz, heights = nmrqc.line_list(molecule)
 nmrqc.draw(schedule).savefig("bell.png")
-assert_type(codes.named("five"), nmrqc.codes.StabilizerCode)
+assert_type(codes.named("five-qubit"), nmrqc.codes.StabilizerCode)
 """
 # Each line, and the code of the error that mypy must give it.
 WRONG = {

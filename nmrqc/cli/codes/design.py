@@ -6,7 +6,7 @@ from typing import Any
 import click
 from click import option
 
-from nmrqc.api import protocols
+from nmrqc.api import experiments
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import print_json
 from nmrqc.cli.saving import Outputs
@@ -36,7 +36,7 @@ def design(
     Example: nmrqc code design --molecule crotonic4 --time 300ms --plot design.png
     """
     outputs = Outputs(force, (plot, picture_kind))
-    result = protocols.compare_codes(molecule, seconds, codes=names, **options)
+    result = experiments.compare_codes(molecule, seconds, codes=names, **options)
     outputs.save((plot, lambda path: render(view.figure(result), path)))
     if as_json:
         print_json("code_design", view.document(result), {"molecule": molecule})
