@@ -26,18 +26,9 @@ from nmrqc.codes.noise import (
 from nmrqc.codes.recovery.recoveries import METHODS, Recovery, recover
 from nmrqc.codes.search.biconvex import Search, biconvex
 from nmrqc.codes.search.cartan import CartanCode, cartan
-from nmrqc.codes.stabilizer.catalogue import (
-    NAMES,
-    add_qubit,
-    concatenate,
-    css,
-    damping_family,
-    linear_damping,
-    named,
-    paste,
-    remove_qubit,
-)
+from nmrqc.codes.stabilizer.catalogue import NAMES, damping_family, named
 from nmrqc.codes.stabilizer.code import StabilizerCode
+from nmrqc.codes.stabilizer.constructions import add_qubit, concatenate, css, linear_damping, paste, remove_qubit
 
 __all__ = [
     "CartanCode",

@@ -6,25 +6,49 @@ correction is a gate controlled by them.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from nmrqc.codes.noise import Noise, compressed
 from nmrqc.codes.recovery.recoveries import recover
 from nmrqc.codes.search.biconvex import Search, biconvex, random_start
-from nmrqc.codes.stabilizer.code import Pauli, StabilizerCode, as_tableau
+from nmrqc.codes.stabilizer.code import StabilizerCode
+from nmrqc.codes.stabilizer.paulis import HAS_X, HAS_Z, Pauli, as_tableau, letters
 from nmrqc.program.gates import Gate, inverse, unitary
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array, X, Z, nearest_isometry
 
+_NEGLIGIBLE = 1e-6  # a Kraus operator of smaller norm acts with a probability under 1e-12, and is not worth a spin
+_WIDEST_GATE = 6  # qubits in a general unitary that can be synthesised
+_SEARCH_ITERATIONS = 150
 
-def decoded_errors(code: StabilizerCode) -> list[tuple[Pauli, str, str]]:
-    """For each syndrome: its standard correction, and what that error leaves after decoding on the ancillas and the data."""
-    undo, found = as_tableau(code.encoder, code.n).inverse(), []
+
+class DecodedError(NamedTuple):
+    """An error, and what it leaves after decoding: bits on the ancillas, and a Pauli word on the data."""
+
+    error: Pauli
+    ancillas: str
+    data: str
+
+
+def decoded_errors(code: StabilizerCode) -> list[DecodedError]:
+    """Decode the standard correction of each syndrome."""
+    decode = as_tableau(code.encoder, code.n).inverse()
+    table = []
     for _, error in sorted(code.corrections().items()):
-        left = undo(error)
-        found.append((error, "".join("0110"[p] for p in left[code.k :]), "".join("IXYZ"[p] for p in left[: code.k])))
-    return found
+        left = letters(decode(error))
+        ancillas = "".join("1" if letter in HAS_X else "0" for letter in left[code.k :])
+        table.append(DecodedError(error, ancillas, left[: code.k]))
+    return table
+
+
+def _algebraic_normal_form(truth_table: list[bool], variables: int) -> list[list[int]]:
+    """Write a Boolean function as an exclusive or of products. Return the variables of each product."""
+    terms = np.array(truth_table).reshape((2,) * variables)
+    for axis in range(variables):
+        terms = np.logical_xor.accumulate(terms, axis=axis)
+    return [np.flatnonzero(term).tolist() for term in np.argwhere(terms)]
 
 
 def correction(code: StabilizerCode) -> list[Gate]:
@@ -33,48 +57,40 @@ def correction(code: StabilizerCode) -> list[Gate]:
     Whether to apply X, or Z, is a Boolean function of the ancillas. Each term of its algebraic normal form is one
     controlled gate. The phases that this puts on the ancillas are never seen.
     """
-    table, checks, steps = sorted(decoded_errors(code), key=lambda row: row[1]), code.n - code.k, []
+    table = sorted(decoded_errors(code), key=lambda row: row.ancillas)
+    steps = []
     for qubit in range(code.k):
-        for letters, matrix in (("XY", X), ("ZY", Z)):
-            terms = np.array([data[qubit] in letters for _, _, data in table]).reshape((2,) * checks)
-            for axis in range(checks):
-                terms = np.logical_xor.accumulate(terms, axis=axis)
-            steps += [
-                Gate("correct", matrix, (qubit,), tuple((code.k + np.nonzero(term)[0]).tolist()))
-                for term in np.argwhere(terms)
-            ]
+        for mended, matrix in ((HAS_X, X), (HAS_Z, Z)):
+            needed = [row.data[qubit] in mended for row in table]
+            for ancillas in _algebraic_normal_form(needed, code.n - code.k):
+                steps.append(Gate("correct", matrix, (qubit,), tuple(code.k + ancilla for ancilla in ancillas)))
     return steps
 
 
-def _completed(columns: Array, places: Array) -> Array:
-    """Return a unitary with these columns in these places."""
-    whole = np.zeros((len(columns),) * 2, complex)
-    whole[:, places] = columns
-    whole[:, np.setdiff1d(np.arange(len(columns)), places)] = np.linalg.svd(columns)[0][:, len(places) :]
-    return whole
-
-
 def _as_gate(name: str, isometry: Array) -> list[Gate]:
-    """Make a gate of an isometry whose inputs are on the first qubits, with |0> on the rest."""
-    places = np.arange(isometry.shape[1]) * (len(isometry) // isometry.shape[1])
-    return [Gate(name, _completed(isometry, places), tuple(range(len(isometry).bit_length() - 1)))]
+    """Complete to a unitary gate an isometry whose inputs are on the first qubits, with |0> on the rest."""
+    size, inputs = isometry.shape
+    given = np.arange(inputs) * (size // inputs)
+    free = np.setdiff1d(np.arange(size), given)
+    matrix = np.zeros((size, size), complex)
+    matrix[:, given] = isometry
+    matrix[:, free] = np.linalg.svd(isometry)[0][:, inputs:]  # a basis of the complement
+    return [Gate(name, matrix, tuple(range(size.bit_length() - 1)))]
 
 
 def recovery_gates(operators: Array, available: int) -> list[Gate]:
-    """Dilate a recovery to a unitary, which writes the index of each operator on the qubits after the data."""
+    """Dilate a recovery to a unitary, |psi> -> sum_j R_j |psi> |j>, with the index j on the qubits after the data."""
     operators = compressed(operators)
-    operators = operators[np.linalg.norm(operators, axis=(1, 2)) > 1e-6]
+    operators = operators[np.linalg.norm(operators, axis=(1, 2)) > _NEGLIGIBLE]
     count, data, size = operators.shape
     needed = max(math.ceil(math.log2(count * data)), size.bit_length() - 1)
-    if needed > min(available, 6):
-        hint = (
-            "add spins in |0> to the targets"
-            if needed <= 6
-            else "gates are synthesised on up to 6; use the standard recovery"
-        )
-        raise NmrqcError(f"this recovery has {count} operators, so it needs {needed} spins, and has {available}", hint)
-    stacked = np.pad(operators, ((0, 2**needed // data - count), (0, 0), (0, 0))).transpose(1, 0, 2).reshape(-1, size)
-    return _as_gate("recover", nearest_isometry(stacked))
+    shortage = f"this recovery has {count} operators, so it needs {needed} spins, and has {available}"
+    if needed > _WIDEST_GATE:
+        raise NmrqcError(shortage, f"gates are synthesised on up to {_WIDEST_GATE}; use the standard recovery")
+    if needed > available:
+        raise NmrqcError(shortage, "add spins in |0> to the targets")
+    one_per_index = np.pad(operators, ((0, 2**needed // data - count), (0, 0), (0, 0)))
+    return _as_gate("recover", nearest_isometry(one_per_index.transpose(1, 0, 2).reshape(-1, size)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +111,13 @@ class Circuits:
         return cls(n, k, _as_gate("encode", code.isometry), code.isometry, code.recovery)
 
     def _operators(self, method: str, noise: Noise | None) -> Array:
-        if noise is None and (method != "standard" or self.recovery is None):
-            raise NmrqcError(
-                f"the {method} recovery is made for a channel", 'add one, as in channel = "amplitude_damping(0.1)"'
-            )
-        return self.recovery if noise is None else recover(self.code, noise, method).operators  # type: ignore[return-value]
+        if noise is not None:
+            return recover(self.code, noise, method).operators
+        if method == "standard" and self.recovery is not None:
+            return self.recovery
+        raise NmrqcError(
+            f"the {method} recovery is made for a channel", 'add one, as in channel = "amplitude_damping(0.1)"'
+        )
 
     def correct(self, available: int, method: str = "standard", noise: Noise | None = None) -> list[Gate]:
         """Return the gates that follow decoding."""
@@ -116,7 +134,8 @@ class Circuits:
 
 def searched(noise: Noise, n: int, k: int = 1, seed: int = 0, starts: int = 3) -> Search:
     """Return the best of a few searches for a code whose recovery needs no further spin."""
-    found = (
-        biconvex([noise], n, k, iterations=150, start=random_start(n, k, seed + s), unitary=True) for s in range(starts)
-    )
-    return max(found, key=lambda search: search.fidelities[0])
+    searches = [
+        biconvex([noise], n, k, iterations=_SEARCH_ITERATIONS, start=random_start(n, k, each), unitary=True)
+        for each in range(seed, seed + starts)
+    ]
+    return max(searches, key=lambda search: search.fidelities[0])

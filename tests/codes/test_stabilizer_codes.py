@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from oracle import refusal
 
 from nmrqc import codes
-from nmrqc.codes.stabilizer.code import word
+from nmrqc.codes.stabilizer.paulis import word
 
 HAMMING = [[0, 0, 0, 1, 1, 1, 1], [0, 1, 1, 0, 0, 1, 1], [1, 0, 1, 0, 1, 0, 1]]
 SIZES = {

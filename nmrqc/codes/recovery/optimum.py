@@ -1,15 +1,25 @@
 """The best quantum operation for a quadratic figure of merit, with a certificate.
 
-Given matrices B_j, find Kraus operators R_k of the same shape, with sum R'R = I, that maximise sum |<B_j, R_k>|^2.
-This is a semidefinite program, solved here by the power iteration of Reimpell and Werner (2005). Any Y with
-I x Y >= C = sum vec(B) vec(B)' bounds the optimum by tr Y.
+Given matrices B_j, the targets, find Kraus operators R_k of the same shape, with sum R'R = I, that maximise
+
+    sum_jk |<B_j, R_k>|^2 = sum_k vec(R_k)' C vec(R_k),    where C = sum_j vec(B_j) vec(B_j)' is the data matrix.
+
+This is a semidefinite program (Fletcher 2007, chapter 2). It is solved here by the power iteration of Reimpell and
+Werner (2005): multiply each operator by C, and take the nearest operators with sum R'R = I. Any Y with I x Y >= C
+bounds the optimum by tr Y.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from nmrqc.support.linalg import Array, dagger, nearest_isometry
+
+_FIRST_CHECK = 6  # the step of the first certificate. Each costs an eigenvalue problem, so they grow rarer
+_PLAIN_STEPS = 12  # most problems are solved by then, and need no momentum
+_ROUNDING = 1e-15  # a fall in the value of less than this is none
+_ANCHOR = 1e-14  # this share of the operators is kept, so that they stay put where C is 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,49 +39,87 @@ class Optimum:
         return max(self.bound - self.value, 0.0)
 
 
+def real_if_possible(array: Array) -> Array:
+    """Drop an imaginary part that is exactly 0, as real arithmetic is several times faster."""
+    return array if array.imag.any() else array.real
+
+
+def flattened(stack: Array) -> Array:
+    """Return vec() of each matrix, as a row."""
+    return stack.reshape(len(stack), -1)
+
+
 def polar(stack: Array) -> Array:
     """Return the nearest operators with sum R'R = I, adding some if there are too few."""
     count, rows, columns = stack.shape
-    flat = np.pad(stack, ((0, max(-(-columns // rows) - count, 0)), (0, 0), (0, 0))).reshape(-1, columns)
-    return nearest_isometry(flat.real if not flat.imag.any() else flat).reshape(-1, rows, columns)
+    missing = max(math.ceil(columns / rows) - count, 0)
+    stacked = np.pad(stack, ((0, missing), (0, 0), (0, 0))).reshape(-1, columns)
+    return nearest_isometry(real_if_possible(stacked)).reshape(-1, rows, columns)
+
+
+def petz(images: Array) -> Array:
+    """Return the Petz recovery R_j = A_j' (sum A A')^(-1/2) for the images A = E V. It is the polar factor of the A'."""
+    return polar(dagger(images))
 
 
 def data_matrix(targets: Array) -> Array:
-    flat = targets.reshape(len(targets), -1)
-    return flat.T @ flat.conj()
+    """Return C = sum vec(B) vec(B)'."""
+    flat = flattened(targets)
+    data: Array = flat.T @ flat.conj()
+    return data
 
 
 def value_of(operators: Array, targets: Array) -> float:
-    return float(
-        np.linalg.norm(operators.reshape(len(operators), -1) @ targets.reshape(len(targets), -1).conj().T) ** 2
-    )
+    """Return sum_jk |<B_j, R_k>|^2."""
+    return float(np.linalg.norm(flattened(operators) @ flattened(targets).conj().T) ** 2)
 
 
 def slack(dual: Array, data: Array) -> Array:
-    return np.kron(np.eye(len(data) // len(dual)), dual) - data
+    """Return I x Y - C, which has no negative eigenvalue if Y is feasible."""
+    difference: Array = np.kron(np.eye(len(data) // len(dual)), dual) - data
+    return difference
+
+
+def _multiplied(data: Array, stack: Array) -> Array:
+    """Return G_k, where vec(G_k) = C vec(R_k)."""
+    product: Array = flattened(stack) @ data.T
+    return product.reshape(stack.shape)
+
+
+def _feasible_dual(operators: Array, multiplied: Array, data: Array) -> Array:
+    """At the optimum Y = conj(sum R_k' G_k). Elsewhere, take its Hermitian part and add enough of I to be feasible."""
+    guess = np.einsum("kab,kac->bc", operators, multiplied.conj(), optimize=True)
+    dual: Array = (guess + dagger(guess)) / 2
+    shortfall = max(-np.linalg.eigvalsh(slack(dual, data))[0], 0.0)
+    dual += shortfall * np.eye(len(dual))
+    return dual
 
 
 def maximise(targets: Array, start: Array | None = None, *, gap: float = 1e-9, steps: int = 5000) -> Optimum:
     """Iterate until the certified gap is met, or the steps run out. The number of operators is that of the start."""
-    targets = targets if targets.imag.any() else targets.real
-    data, operators = data_matrix(targets), polar(targets if start is None else start)
-    previous, last, check, streak = operators, -1.0, 6, 0
-
-    def pulled(stack: Array) -> Array:
-        return (stack.reshape(len(stack), -1) @ data.T).reshape(stack.shape)
-
+    targets = real_if_possible(targets)
+    data = data_matrix(targets)
+    operators = polar(targets if start is None else start)
+    previous_operators = operators
+    previous_value = -1.0
+    next_check = _FIRST_CHECK
+    rising_steps = 0
     for step in range(steps + 1):
-        pull = pulled(operators)
-        value = float(np.vdot(operators, pull).real)
-        if step in (check, steps):
-            dual = np.einsum("kab,kac->bc", operators, pull.conj(), optimize=True)
-            dual = (dual + dagger(dual)) / 2
-            dual += max(-np.linalg.eigvalsh(slack(dual, data))[0], 0.0) * np.eye(len(dual))
-            found, check = Optimum(operators.astype(complex), value, dual), check + 2 + check // 4
-            if found.gap <= gap:
+        multiplied = _multiplied(data, operators)
+        value = float(np.vdot(operators, multiplied).real)
+        if step in (next_check, steps):
+            best = Optimum(operators.astype(complex), value, _feasible_dual(operators, multiplied, data))
+            if best.gap <= gap:
                 break
-        # Momentum, dropped whenever the value falls, carries the iteration over its flat stretches.
-        streak = streak + 1 if value >= last - 1e-15 and step > 12 else 0
-        pull = pulled(operators + streak / (streak + 3) * (operators - previous)) if streak else pull
-        previous, last, operators = operators, value, polar(pull + 1e-14 * operators)
-    return found
+            next_check += 2 + next_check // 4
+        # Nesterov's momentum, dropped whenever the value falls, carries the iteration over its flat stretches.
+        if step > _PLAIN_STEPS and value >= previous_value - _ROUNDING:
+            rising_steps += 1
+            momentum = rising_steps / (rising_steps + 3)
+            multiplied = _multiplied(data, operators + momentum * (operators - previous_operators))
+        else:
+            rising_steps = 0
+        previous_operators = operators
+        previous_value = value
+        operators = polar(multiplied + _ANCHOR * operators)
+    return best
