@@ -167,7 +167,7 @@ def test_cliffords_on_either_side_keep_the_level(angle, expected):
 
 
 def test_a_long_search_is_refused(monkeypatch):
-    monkeypatch.setattr("nmrqc.codes.teleport._STEPS", 100)
+    monkeypatch.setattr("nmrqc.codes.teleport.hierarchy._MOST_STEPS", 100)
     assert refusal(level, written(3, "h:0 h:1") @ diagonal([0] * 7 + [np.pi / 2])).hint == "search fewer levels"
 
 
