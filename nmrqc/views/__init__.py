@@ -1,1 +1,1 @@
-"""Figures and text drawings. No physics lives here, and matplotlib is loaded only when a figure is made."""
+"""Results as text, JSON documents, figures and pages. matplotlib is loaded only when a figure is made."""

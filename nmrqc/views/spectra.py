@@ -1,104 +1,173 @@
 """FIDs and spectra, with frequency rising to the left."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nmrqc.signals.fid import Fid, Spectrum
-from nmrqc.views.style import BLUE, RED, colours, legend_entry, new_figure, nucleus, point_label, tidy
+from nmrqc.support.linalg import Array
+from nmrqc.views.style import BLUE, RED, colours, legend_entry, new_figure, tidy
+from nmrqc.views.text import nucleus, point_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
+    from matplotlib.typing import ColorType
+
+# The frequency axis is broken only where one axis would hide the multiplets. The span runs from first line to last.
+_LINE_SHARE = 0.05  # of the tallest line; anything higher is shown
+_LEAST_GAP_HZ = 750  # wider than common couplings, so that a multiplet stays whole
+_LEAST_GAP_SHARE = 0.05  # of the span; a break would save no room in a narrower gap
+_CROWDED_SHARE = 0.15  # of the span; multiplets that fill more can be read on one axis
+_MOST_PANELS = 7  # more are too narrow for their ticks
+_MARGIN_SHARE = 0.2  # of the widest multiplet, on each side
+_LEAST_MARGIN_HZ = 10.0  # so that a lone line has a baseline
+
+_TICKS = 9  # shared among the panels
+_MOST_LEGEND_ENTRIES = 12  # more would be taller than the axes
+_FID_HEIGHT = 2.2  # inches
+_SPECTRUM_HEIGHT = 3.6
+
+
+def _clusters(line_hz: Array) -> list[Array]:
+    """Split sorted frequencies at their wide gaps, if that makes a few narrow groups."""
+    span = line_hz[-1] - line_hz[0]
+    is_gap = np.diff(line_hz) > max(_LEAST_GAP_SHARE * span, _LEAST_GAP_HZ)
+    clusters = np.split(line_hz, np.flatnonzero(is_gap) + 1)
+    filled = sum(np.ptp(cluster) for cluster in clusters)
+    if len(clusters) > _MOST_PANELS or filled > _CROWDED_SHARE * span:
+        return [line_hz]
+    return clusters
 
 
 def _regions(spectra: Sequence[Spectrum], share: float) -> list[tuple[float, float]]:
-    """Return the stretches that hold lines, highest first: several only if one axis would hide the multiplets."""
-    edges = min(s.hz[0] for s in spectra), max(s.hz[-1] for s in spectra)
-    tallest = max(np.abs(s.intensity).max() for s in spectra)
-    busy = np.sort(np.concatenate([s.hz[np.abs(s.intensity) > share * tallest] for s in spectra]))
-    if not len(busy) or busy[-1] == busy[0]:
-        return [(edges[0], max(edges[1], edges[0] + 1))]
-    parts = np.split(busy, np.nonzero(np.diff(busy) > max(0.05 * (busy[-1] - busy[0]), 750))[0] + 1)
-    if len(parts) > 7 or sum(np.ptp(part) for part in parts) > 0.15 * (busy[-1] - busy[0]):
-        parts = [busy]
-    margin = max(0.2 * max(np.ptp(part) for part in parts), 10.0)
-    return [(max(part[0] - margin, edges[0]), min(part[-1] + margin, edges[1])) for part in reversed(parts)]
+    """Return the low and high ends, in Hz, of the stretches that hold lines, highest first."""
+    lowest = min(spectrum.hz[0] for spectrum in spectra)
+    highest = max(spectrum.hz[-1] for spectrum in spectra)
+    floor = share * max(np.abs(spectrum.intensity).max() for spectrum in spectra)
+    line_hz = np.unique(np.concatenate([spectrum.hz[np.abs(spectrum.intensity) > floor] for spectrum in spectra]))
+    if len(line_hz) <= 1:
+        return [(lowest, max(highest, lowest + 1))]
+    clusters = _clusters(line_hz)
+    margin = max(_MARGIN_SHARE * max(np.ptp(cluster) for cluster in clusters), _LEAST_MARGIN_HZ)
+    return [(max(cluster[0] - margin, lowest), min(cluster[-1] + margin, highest)) for cluster in reversed(clusters)]
+
+
+def _frequency_axes(axes: Axes, spectrum: Spectrum, ticks: int) -> None:
+    """Tick Hz below and ppm above, where ppm = carrier + slope x Hz."""
+    slope = 1.0
+    if len(spectrum.hz) > 1:
+        slope = (spectrum.ppm[-1] - spectrum.ppm[0]) / (spectrum.hz[-1] - spectrum.hz[0])
+    carrier = spectrum.ppm[0] - slope * spectrum.hz[0]
+    conversions = (lambda hz: carrier + slope * hz, lambda ppm: (ppm - carrier) / slope)
+    for scale in (axes, axes.secondary_xaxis("top", functions=conversions)):
+        scale.ticklabel_format(axis="x", useOffset=False)
+        scale.locator_params(axis="x", nbins=ticks)
 
 
 def draw_spectra(
-    figure: Any,
+    figure: Figure | SubFigure,
     spectra: Sequence[Spectrum],
     labels: Sequence[str],
-    palette: Sequence[Any],
+    palette: Sequence[ColorType],
     imaginary: bool = False,
-    share: float = 0.05,
+    share: float = _LINE_SHARE,
 ) -> None:
-    """Fill a figure with spectra: Hz below and ppm above, with empty stretches of the axis left out."""
-    first, regions = spectra[0], _regions(spectra, share)
-    slope = (first.ppm[-1] - first.ppm[0]) / (first.hz[-1] - first.hz[0]) if len(first.hz) > 1 else 1.0
-    zero = first.ppm[0] - slope * first.hz[0]
-    for k, (axes, (low, high)) in enumerate(
-        zip(figure.subplots(1, len(regions), sharey=True, squeeze=False)[0], regions)
-    ):
+    """Fill a figure with spectra, leaving out stretches of the axis where nothing reaches `share` of the tallest line."""
+    regions = _regions(spectra, share)
+    panels = figure.subplots(1, len(regions), sharey=True, squeeze=False)[0]
+    for axes, (low, high) in zip(panels, regions):
         for spectrum, label, colour in zip(spectra, labels, palette):
             shown = (spectrum.hz >= low) & (spectrum.hz <= high)
-            hz, intensity = spectrum.hz[shown], spectrum.intensity[shown]
+            hz = spectrum.hz[shown]
             if imaginary:
-                axes.plot(hz, intensity.imag, color=RED, linewidth=0.6, alpha=0.55, label="imaginary")
-            axes.plot(hz, intensity.real, color=colour, linewidth=1.0, label=legend_entry(label))
+                axes.plot(hz, spectrum.intensity[shown].imag, color=RED, linewidth=0.6, alpha=0.55, label="imaginary")
+            axes.plot(hz, spectrum.intensity[shown].real, color=colour, linewidth=1.0, label=legend_entry(label))
         axes.set_xlim(high, low)
-        top = axes.secondary_xaxis("top", functions=(lambda f: zero + slope * f, lambda p: (p - zero) / slope))
-        axes.spines[["right", "left"] if k else ["right"]].set_visible(False)
-        axes.tick_params(left=not k)
-        axes.set_ylabel("" if k else "intensity (1/Hz)")
-        for axis in (axes, top):
-            axis.ticklabel_format(axis="x", useOffset=False)
-            axis.locator_params(axis="x", nbins=max(9 // len(regions), 2))
+        axes.spines["right"].set_visible(False)
+        _frequency_axes(axes, spectra[0], ticks=max(_TICKS // len(regions), 2))
+    panels[0].set_ylabel("intensity (1/Hz)")
+    for axes in panels[1:]:
+        axes.spines["left"].set_visible(False)
+        axes.tick_params(left=False)
     figure.supxlabel("offset from the carrier (Hz)", fontsize="medium")
-    figure.suptitle(f"{nucleus(first.isotope)} shift (ppm)", fontsize="medium")
-    if len(spectra) <= 12:
-        axes.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    figure.suptitle(f"{nucleus(spectra[0].isotope)} shift (ppm)", fontsize="medium")
+    if len(spectra) <= _MOST_LEGEND_ENTRIES:
+        panels[-1].legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def spectrum_figure(spectrum: Spectrum) -> Any:
-    figure = new_figure(8, 3.6)
-    draw_spectra(figure, [spectrum], ["real"], [BLUE], imaginary=True)
-    return figure
+def spectrum_figure(spectrum: Spectrum) -> Figure:
+    whole = new_figure(8, _SPECTRUM_HEIGHT)
+    draw_spectra(whole, [spectrum], ["real"], [BLUE], imaginary=True)
+    return whole
 
 
-def _draw_series(axes: Any, fids: Sequence[Fid], units: Mapping[str, str]) -> None:
-    """Plot the whole integral of the spectrum against the parameter swept."""
+def _draw_series(axes: Axes, fids: Sequence[Fid], units: Mapping[str, str]) -> None:
+    """Plot each FID's first point, which is the whole integral of its spectrum, against the one parameter swept."""
     (name,) = fids[0].values
-    values, unit = np.array([fid.values[name] for fid in fids]), units.get(name, "")
+    values = np.array([fid.values[name] for fid in fids])
+    unit = units.get(name, "")
     if unit == "rad":
-        values, unit = np.degrees(values), "deg"
+        values = np.degrees(values)
+        unit = "deg"
     first = np.array([fid.signal[0] for fid in fids])
     axes.plot(values, first.imag, ".-", color=RED, linewidth=0.6, alpha=0.55)
     axes.plot(values, first.real, "o-", color=BLUE, linewidth=1, markersize=4)
     tidy(axes, f"{name} ({unit})" if unit else name, "first point")
 
 
-def figure(fids: Sequence[Fid], spectra: Sequence[Spectrum], units: Mapping[str, str], title: str) -> Any:
-    """Draw the FIDs over their spectra, with one row of spectra for each isotope."""
-    isotopes = list(dict.fromkeys(fid.isotope for fid in fids))
-    whole = new_figure(8.5, 2.2 + 3.6 * len(isotopes))
-    upper, *rows = whole.subfigures(1 + len(isotopes), 1, height_ratios=[2.2] + [3.6] * len(isotopes))
-    palette, single = colours(len(fids)), len(fids) == 1
-    axes, *beside = upper.subplots(1, 1 + (not single and len(fids[0].values) == 1), squeeze=False)[0]
-    if beside:
-        _draw_series(beside[0], fids, units)
-    if single:
+def _draw_fids(row: SubFigure, fids: Sequence[Fid], units: Mapping[str, str], title: str) -> None:
+    """Draw the real parts. A lone FID shows its imaginary part too, and a sweep of one parameter shows its course."""
+    if len(fids) > 1 and len(fids[0].values) == 1:
+        axes, beside = row.subplots(1, 2)
+        _draw_series(beside, fids, units)
+    else:
+        axes = row.subplots()
+    if len(fids) == 1:
         axes.plot(fids[0].times, fids[0].signal.imag, color=RED, linewidth=0.4, alpha=0.55)
-    for fid, colour in zip(fids, palette):
+    for fid, colour in zip(fids, colours(len(fids))):
         axes.plot(fid.times, fid.signal.real, color=colour, linewidth=0.4)
     tidy(axes, "time (s)", "FID", title)
     axes.margins(x=0.005)
+
+
+def figure(fids: Sequence[Fid], spectra: Sequence[Spectrum], units: Mapping[str, str], title: str) -> Figure:
+    """Draw the FIDs over their spectra, with one row of spectra for each isotope."""
+    isotopes = list(dict.fromkeys(fid.isotope for fid in fids))
+    heights = [_FID_HEIGHT] + [_SPECTRUM_HEIGHT] * len(isotopes)
+    whole = new_figure(8.5, _FID_HEIGHT + _SPECTRUM_HEIGHT * len(isotopes))
+    upper, *rows = whole.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
+    _draw_fids(upper, fids, units, title)
+    palette = colours(len(fids))
     for row, isotope in zip(rows, isotopes):
         chosen = [k for k, fid in enumerate(fids) if fid.isotope == isotope]
         labels = [point_label(fids[k].values, units) or "real" for k in chosen]
-        draw_spectra(row, [spectra[k] for k in chosen], labels, [palette[k] for k in chosen], imaginary=single)
+        draw_spectra(row, [spectra[k] for k in chosen], labels, [palette[k] for k in chosen], imaginary=len(fids) == 1)
     return whole
 
 
-def smoothed(fids: Sequence[Fid], units: Mapping[str, str], title: str, **processing: Any) -> Any:
-    """Draw FIDs and their spectra, by default broadened just enough to hide the end of the record."""
-    processing.setdefault("broadening_hz", max(fids, key=lambda fid: abs(fid.signal).max()).smoothing_hz())
-    return figure(fids, [fid.spectrum(**processing) for fid in fids], units, title)
+def smoothed(
+    fids: Sequence[Fid],
+    units: Mapping[str, str],
+    title: str,
+    *,
+    broadening_hz: float | None = None,
+    zero_fill: int = 2,
+    phase0_deg: float = 0.0,
+    phase1_deg: float = 0.0,
+) -> Figure:
+    """Draw FIDs and their spectra, by default broadened just enough to hide the end of the strongest record.
+
+    The keywords are those of `Fid.spectrum`.
+    """
+    if broadening_hz is None:
+        strongest = max(fids, key=lambda fid: abs(fid.signal).max())
+        broadening_hz = strongest.smoothing_hz()
+    spectra = [
+        fid.spectrum(broadening_hz=broadening_hz, zero_fill=zero_fill, phase0_deg=phase0_deg, phase1_deg=phase1_deg)
+        for fid in fids
+    ]
+    return figure(fids, spectra, units, title)

@@ -1,47 +1,65 @@
-"""What all figures share."""
+"""What all figures share: their colours, their axes, and how they become bytes. Sizes are in inches."""
+
+from __future__ import annotations
 
 import io
 import re
 import warnings
-from collections.abc import Mapping
-from math import degrees
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from nmrqc.support.errors import Location, NmrqcError
 from nmrqc.support.files import PathLike, writable
 from nmrqc.support.outputs import stamps
 
-INK, BLUE, RED, GREY = "#1b1b1b", "#1f5fa8", "#c2452d", "#8a8a8a"
-_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
+
+INK = "#1b1b1b"
+BLUE = "#1f5fa8"
+RED = "#c2452d"
+GREY = "#8a8a8a"
+
+_PALEST = 0.88  # how far along viridis to go; its last yellows are lost on white
+_FILE_DPI = 160
+_NOTEBOOK_DPI = 100
+_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # all control characters but the newline
 
 
-def new_figure(width: float, height: float) -> Any:
+def new_figure(width: float, height: float) -> Figure:
     """Make a figure that needs no screen and leaves pyplot alone."""
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def tidy(axes: Any, x: str, y: str, title: str = "") -> None:
+def tidy(axes: Axes, x: str, y: str, title: str = "") -> None:
+    """Label the axes, and drop the top and right of their frame."""
     axes.set(xlabel=x, ylabel=y)
     axes.set_title(title, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def colours(count: int) -> list[Any]:
+def colours(count: int) -> list[ColorType]:
+    """Return colours for a series, from dark to light."""
     from matplotlib import colormaps
 
-    return [BLUE] if count == 1 else [colormaps["viridis"](0.88 * k / (count - 1)) for k in range(count)]
+    if count == 1:
+        return [BLUE]
+    return [colormaps["viridis"](_PALEST * k / (count - 1)) for k in range(count)]
 
 
 def picture_kind(path: PathLike) -> str:
-    if (kind := Path(path).suffix.lower()[1:]) not in ("png", "svg", "pdf"):
+    """Return the format that a path's ending asks for, or refuse it."""
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in ("png", "svg", "pdf"):
         raise NmrqcError("a picture is written as .png, .svg or .pdf", "change the file's ending", Location(str(path)))
     return kind
 
 
-def _keep_as_text(figure: Any) -> None:
+def _keep_as_text(figure: Figure) -> None:
     """Have every label drawn as it is written, whatever a user's names have put in it."""
     from matplotlib.text import Text
 
@@ -57,36 +75,18 @@ def legend_entry(label: str) -> str:
     return f" {label}" if label.startswith("_") else label
 
 
-def render(figure: Any, path: PathLike, dpi: int = 160) -> bytes:
+def render(figure: Figure, path: PathLike, dpi: int = _FILE_DPI) -> bytes:
     """Return the bytes of a figure, in the form that the path's ending asks for."""
-    buffer, kind = io.BytesIO(), picture_kind(path)
+    kind = picture_kind(path)
+    metadata = None if kind == "png" else {"Creator": stamps.BLANK}  # room for the stamp that marks it as a result
     _keep_as_text(figure)
+    buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
-        figure.savefig(buffer, format=kind, dpi=dpi, metadata=None if kind == "png" else {"Creator": stamps.BLANK})
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
     return buffer.getvalue()
 
 
-def thumbnail(figure: Any) -> bytes:
+def thumbnail(figure: Figure) -> bytes:
     """Return a PNG of the size that a notebook shows."""
-    return render(figure, "figure.png", 100)
-
-
-def duration(seconds: float) -> str:
-    scale, unit = next(((s, u) for s, u in ((1, "s"), (1e-3, "ms")) if seconds >= s or not seconds), (1e-6, "us"))
-    return f"{seconds / scale:.4g} {unit}"
-
-
-def quantity(value: float, unit: str) -> str:
-    if unit == "rad":
-        return f"{degrees(value):.6g} deg"
-    return duration(value) if unit == "s" and value >= 0 else f"{value:.6g} {unit}".strip()
-
-
-def point_label(values: Mapping[str, float], units: Mapping[str, str]) -> str:
-    return ", ".join(f"{name} = {quantity(value, units.get(name, ''))}" for name, value in values.items())
-
-
-def nucleus(isotope: str) -> str:
-    """Raise the mass number."""
-    return isotope.translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return render(figure, "figure.png", _NOTEBOOK_DPI)

@@ -1,7 +1,9 @@
-"""Density matrices, chi matrices and Bloch ellipsoids."""
+"""Pictures of density matrices, chi matrices and Bloch ellipsoids."""
 
-from collections.abc import Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,55 +11,79 @@ from nmrqc.spins.quantum_channel import Channel, pauli_words
 from nmrqc.support.linalg import Array
 from nmrqc.views.style import BLUE, GREY, new_figure
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from mpl_toolkits.mplot3d import Axes3D
 
-def _matrices(figure: Any, panels: Sequence[tuple[Any, Array, str]], labels: Sequence[str]) -> None:
-    """Draw real matrices on one scale of colours."""
-    reach = max(max(np.abs(matrix).max() for _, matrix, _ in panels), 1e-12)
-    ticks = range(0, len(labels), max(len(labels) // 16, 1))
-    for axes, matrix, title in panels:
+# What a matrix's side has room for.
+_MOST_TICKS = 16
+_MOST_UPRIGHT_LABELS = 4
+_MOST_WRITTEN_VALUES = 8
+
+_FAINT_VALUE = 0.005  # zero to two decimals
+_DARK_SHARE = 0.6  # of the colour scale; beyond it a cell is too dark for black digits
+_LEAST_REACH = 1e-12  # gives a zero matrix a colour scale
+_LEAST_TRACE = 1e-9  # avoids 0 / 0 for an input that is never accepted
+
+
+def _write_values(axes: Axes, matrix: Array, reach: float) -> None:
+    for (row, column), value in np.ndenumerate(matrix):
+        if abs(value) >= _FAINT_VALUE:
+            shade = "white" if abs(value) > _DARK_SHARE * reach else "black"
+            axes.text(column, row, f"{value:.2f}", ha="center", va="center", fontsize="x-small", color=shade)
+
+
+def _draw_matrices(
+    figure: Figure, panels: Sequence[Axes], matrices: Mapping[str, Array], labels: Sequence[str]
+) -> None:
+    """Draw real matrices under their titles, on one scale of colours."""
+    reach = max(max(np.abs(matrix).max() for matrix in matrices.values()), _LEAST_REACH)
+    ticks = range(0, len(labels), max(len(labels) // _MOST_TICKS, 1))
+    tick_labels = [labels[k] for k in ticks]
+    rotation = 90 if len(labels) > _MOST_UPRIGHT_LABELS else 0
+    for axes, (title, matrix) in zip(panels, matrices.items()):
         image = axes.imshow(matrix, cmap="RdBu", vmin=-reach, vmax=reach)
-        axes.set_xticks(ticks, [labels[k] for k in ticks], rotation=90 * (len(labels) > 4), fontsize="small")
-        axes.set_yticks(ticks, [labels[k] for k in ticks], fontsize="small")
+        axes.set_xticks(ticks, tick_labels, rotation=rotation, fontsize="small")
+        axes.set_yticks(ticks, tick_labels, fontsize="small")
         axes.set_title(title, fontsize="medium")
-        for (row, column), value in np.ndenumerate(matrix) if len(labels) <= 8 else ():
-            if abs(value) >= 0.005:
-                shade = "white" if abs(value) > 0.6 * reach else "black"
-                axes.text(column, row, f"{value:.2f}", ha="center", va="center", fontsize="x-small", color=shade)
-    figure.colorbar(image, ax=[axes for axes, _, _ in panels], shrink=0.75)
+        if len(labels) <= _MOST_WRITTEN_VALUES:
+            _write_values(axes, matrix, reach)
+    figure.colorbar(image, ax=list(panels), shrink=0.75)
 
 
-def state_figure(matrix: Array, title: str) -> Any:
-    figure, n = new_figure(9, 4.8), len(matrix).bit_length() - 1
-    left, right = figure.subplots(1, 2)
-    _matrices(
-        figure, [(left, matrix.real, "real"), (right, matrix.imag, "imaginary")], [f"{k:0{n}b}" for k in range(2**n)]
-    )
+def state_figure(matrix: Array, title: str) -> Figure:
+    qubits = len(matrix).bit_length() - 1
+    states = [f"{k:0{qubits}b}" for k in range(len(matrix))]
+    figure = new_figure(9, 4.8)
+    _draw_matrices(figure, list(figure.subplots(1, 2)), {"real": matrix.real, "imaginary": matrix.imag}, states)
     figure.suptitle(title, parse_math=False)
     return figure
 
 
-def _ellipsoid(axes: Any, channel: Channel) -> None:
-    turn, tilt = np.meshgrid(np.linspace(0, 2 * np.pi, 37), np.linspace(0, np.pi, 19))
-    sphere = np.array([np.ones_like(turn), np.sin(tilt) * np.cos(turn), np.sin(tilt) * np.sin(turn), np.cos(tilt)])
+def _draw_ellipsoid(axes: Axes3D, channel: Channel) -> None:
+    """Draw the image of the Bloch sphere: r goes to r' / t, where (t, r') = R (1, r) and R is the transfer matrix."""
+    phi, theta = np.meshgrid(np.linspace(0, 2 * np.pi, 37), np.linspace(0, np.pi, 19))  # every 10 degrees
+    sphere = np.array([np.ones_like(phi), np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
     image = np.tensordot(channel.ptm, sphere, 1)
+    ellipsoid = image[1:] / np.maximum(image[0], _LEAST_TRACE)
     axes.plot_wireframe(*sphere[1:], color=GREY, linewidth=0.3, rstride=3, cstride=3)
-    axes.plot_surface(*image[1:] / np.maximum(image[0], 1e-9), color=BLUE, alpha=0.55, linewidth=0)
+    axes.plot_surface(*ellipsoid, color=BLUE, alpha=0.55, linewidth=0)
     axes.set(xlabel="x", ylabel="y", zlabel="z", xticks=(-1, 0, 1), yticks=(-1, 0, 1), zticks=(-1, 0, 1))
     axes.set_box_aspect((1, 1, 1), zoom=0.85)
     axes.set_title("the Bloch sphere, after", fontsize="medium")
 
 
-def process_figure(channel: Channel, title: str) -> Any:
-    count = 4 if channel.qubits == 1 else 3
-    figure = new_figure(3.3 * count + 1 if count == 4 else 13, 3.8 if count == 4 else 4.5)
-    parts = (
-        (channel.chi.real, "chi, real"),
-        (channel.chi.imag, "chi, imaginary"),
-        (channel.ptm, "Pauli transfer matrix"),
-    )
-    panels = [(figure.add_subplot(1, count, k + 1), *part) for k, part in enumerate(parts)]
-    _matrices(figure, panels, pauli_words(channel.qubits))
+def process_figure(channel: Channel, title: str) -> Figure:
+    """Draw chi and the Pauli transfer matrix, and for one qubit what becomes of the Bloch sphere."""
+    matrices = {"chi, real": channel.chi.real, "chi, imaginary": channel.chi.imag, "Pauli transfer matrix": channel.ptm}
+    words = pauli_words(channel.qubits)
     if channel.qubits == 1:
-        _ellipsoid(figure.add_subplot(1, 4, 4, projection="3d"), channel)
+        figure = new_figure(14.2, 3.8)
+        _draw_matrices(figure, [figure.add_subplot(1, 4, k) for k in (1, 2, 3)], matrices, words)
+        _draw_ellipsoid(figure.add_subplot(1, 4, 4, projection="3d"), channel)
+    else:
+        figure = new_figure(13, 4.5)
+        _draw_matrices(figure, [figure.add_subplot(1, 3, k) for k in (1, 2, 3)], matrices, words)
     figure.suptitle(title, parse_math=False)
     return figure

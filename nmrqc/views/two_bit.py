@@ -1,83 +1,121 @@
-"""Our versions of Leung's figures 8.6 and 8.8 to 8.12."""
+"""Our versions of figures 8.6 and 8.8 to 8.12 of Leung's thesis. Each panel's title gives the figure's number."""
 
-from collections.abc import Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nmrqc.experiments.two_bit import Ellipse, TwoBit, intensity
-from nmrqc.views.style import BLUE, GREY, RED, colours, duration, new_figure, tidy
+from nmrqc.support.linalg import Array
+from nmrqc.views.style import BLUE, GREY, RED, colours, new_figure, tidy
+from nmrqc.views.text import duration
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_Quantity = Callable[[Ellipse], float | None]
+_ERROR_BARS = 2  # standard errors: about 95% confidence
 
 
-def _ellipses(axes: Any, ellipses: Sequence[Ellipse], title: str) -> None:
+def _draw_accepted(axes: Axes, ellipses: Sequence[Ellipse], title: str) -> None:
+    """Draw the accepted states in the Bloch sphere's xz plane, with the fit for each storage time.
+
+    For an input at theta from z, the fit gives the output's squared length (equation 8.56). Its direction is that of
+    an ellipse with the fitted axes: tan(direction) = tan(theta) / ellipticity.
+    """
     theta = np.linspace(0, np.pi, 90)
     for ellipse, colour in zip(ellipses, colours(len(ellipses))):
-        # The fit gives each output's length; its direction is that of an ellipse with the fitted axes.
         length = np.sqrt(np.abs(intensity(theta, *ellipse.fit)))
         direction = np.arctan2(np.sin(theta) / ellipse.ellipticity, np.cos(theta))
         axes.plot(length * np.sin(direction), length * np.cos(direction), color=colour, linewidth=0.9)
-        axes.plot(
-            *ellipse.accepted.T,
-            "o" if ellipse.coded else "x",
-            color=colour,
-            markersize=3.5,
-            label=duration(ellipse.storage_s),
-        )
+        marker = "o" if ellipse.coded else "x"
+        axes.plot(*ellipse.accepted.T, marker, color=colour, markersize=3.5, label=duration(ellipse.storage_s))
     axes.set(aspect="equal", xlim=(-0.15, 1.1), ylim=(-1.1, 1.1))
     tidy(axes, "x", "z", title)
 
 
-def _both(axes: Any, result: TwoBit, ideal: TwoBit | None, value: Any, label: str, title: str) -> None:
-    for name, colour in (("coded", BLUE), ("control", RED)):
-        ellipses = getattr(result, name)
-        bars = [2 * e.ellipticity_error for e in ellipses] if label == "ellipticity" else None
-        axes.errorbar(
-            [e.storage_s for e in ellipses],
-            list(map(value, ellipses)),
-            bars,
-            fmt="o-",
-            color=colour,
-            markersize=4,
-            label=name,
-        )
-        if ideal:
-            ellipses = getattr(ideal, name)
-            axes.plot(
-                [e.storage_s for e in ellipses], list(map(value, ellipses)), ":", color=colour, label=f"{name}, ideal"
-            )
+def _draw_rejected(axes: Axes, ellipses: Sequence[Ellipse]) -> None:
+    for ellipse, colour in zip(ellipses, colours(len(ellipses))):
+        axes.plot(*ellipse.rejected.T, ".-", color=colour, linewidth=0.7)
+    axes.set(aspect="equal", xlim=(-0.6, 0.6), ylim=(-1.1, 1.1))
+    tidy(axes, "x", "z", "rejected, coded")
+
+
+def _against_time(ellipses: Sequence[Ellipse], value: _Quantity) -> tuple[list[float], Array]:
+    return [ellipse.storage_s for ellipse in ellipses], np.array([value(ellipse) for ellipse in ellipses], float)
+
+
+def _draw_course(
+    axes: Axes,
+    result: TwoBit,
+    ideal: TwoBit | None,
+    value: _Quantity,
+    label: str,
+    title: str,
+    error: _Quantity | None = None,
+) -> None:
+    """Draw one quantity against storage time, for the code and for the control. An ideal run is dotted."""
+
+    def draw(name: str, colour: str, found: Sequence[Ellipse], predicted: Sequence[Ellipse]) -> None:
+        times, values = _against_time(found, value)
+        bars = _ERROR_BARS * _against_time(found, error)[1] if error else None
+        axes.errorbar(times, values, bars, fmt="o-", color=colour, markersize=4, label=name)
+        if predicted:
+            axes.plot(*_against_time(predicted, value), ":", color=colour, label=f"{name}, ideal")
+
+    draw("coded", BLUE, result.coded, ideal.coded if ideal else ())
+    draw("control", RED, result.control, ideal.control if ideal else ())
     tidy(axes, "storage time (s)", label, title)
 
 
-def figure(result: TwoBit, ideal: TwoBit | None = None) -> Any:
+def _draw_coded_against_control(axes: Axes, run: TwoBit, style: str) -> None:
+    """Draw one error probability against the other. The code helps below the dashed diagonal."""
+    control = [ellipse.inferred_error for ellipse in run.control]
+    coded = [ellipse.inferred_error for ellipse in run.coded]
+    axes.plot(control, coded, style, color=BLUE, markersize=4)
+    axes.plot([0, max(control)], [0, max(control)], "--", color=GREY, linewidth=0.7)
+
+
+def _draw_states(panels: Sequence[Axes], result: TwoBit, ideal: TwoBit | None) -> None:
+    """Fill the upper row. With no ideal run to show, there is room for the rejected states and the Z error."""
+    if ideal:
+        _draw_accepted(panels[0], ideal.coded, "ideal, coded (8.6a)")
+        _draw_accepted(panels[1], ideal.control, "ideal, control (8.6b)")
+        _draw_accepted(panels[2], result.coded, "coded (8.8a, 8.11a)")
+        _draw_accepted(panels[3], result.control, "control (8.8b, 8.11b)")
+    else:
+        _draw_accepted(panels[0], result.coded, "accepted, coded (8.6a, 8.8a)")
+        _draw_accepted(panels[1], result.control, "control (8.6b, 8.8b)")
+        _draw_rejected(panels[2], result.coded)
+        if result.coded[0].process:
+            _draw_course(panels[3], result, None, lambda e: e.z_error, "Z error", "by process tomography")
+        else:
+            panels[3].set_axis_off()
+    panels[1].legend(frameon=False, fontsize="small", loc="center left", handletextpad=0)
+
+
+def _draw_errors(panels: Sequence[Axes], result: TwoBit, ideal: TwoBit | None) -> None:
+    """Fill the lower row."""
+    _draw_course(
+        panels[0], result, ideal, lambda e: e.ellipticity, "ellipticity", "8.9a", lambda e: e.ellipticity_error
+    )
+    panels[0].legend(frameon=False, fontsize="small")
+    _draw_course(panels[1], result, ideal, lambda e: 1 - e.inferred_error, "inferred fidelity", "8.9b")
+    _draw_coded_against_control(panels[2], result, "o-")
+    if ideal:
+        _draw_coded_against_control(panels[2], ideal, ":")
+    tidy(panels[2], "error probability, control", "error probability, coded", "8.10")
+    _draw_course(panels[3], result, ideal, lambda e: 1 - e.fidelity, "1 - overlap fidelity", "8.12")
+
+
+def figure(result: TwoBit, ideal: TwoBit | None = None) -> Figure:
     """Draw one run. `ideal` is the prediction to set beside it, unless it is the ideal run itself."""
     whole = new_figure(13.5, 8.2)
-    upper, lower = (row.subplots(1, 4) for row in whole.subfigures(2, 1, height_ratios=(4.6, 3.6)))
-    if ideal:
-        _ellipses(upper[0], ideal.coded, "ideal, coded (8.6a)")
-        _ellipses(upper[1], ideal.control, "ideal, control (8.6b)")
-        _ellipses(upper[2], result.coded, "coded (8.8a, 8.11a)")
-        _ellipses(upper[3], result.control, "control (8.8b, 8.11b)")
-    else:
-        _ellipses(upper[0], result.coded, "accepted, coded (8.6a, 8.8a)")
-        _ellipses(upper[1], result.control, "control (8.6b, 8.8b)")
-        for ellipse, colour in zip(result.coded, colours(len(result.coded))):
-            upper[2].plot(*ellipse.rejected.T, ".-", color=colour, linewidth=0.7)
-        upper[2].set(aspect="equal", xlim=(-0.6, 0.6), ylim=(-1.1, 1.1))
-        tidy(upper[2], "x", "z", "rejected, coded")
-        if result.coded[0].process:
-            _both(upper[3], result, None, lambda e: e.z_error, "Z error", "by process tomography")
-        else:
-            upper[3].set_axis_off()
-    upper[1].legend(frameon=False, fontsize="small", loc="center left", handletextpad=0)
-    _both(lower[0], result, ideal, lambda e: e.ellipticity, "ellipticity", "8.9a")
-    lower[0].legend(frameon=False, fontsize="small")
-    _both(lower[1], result, ideal, lambda e: 1 - e.inferred_error, "inferred fidelity", "8.9b")
-    for run, style in ((result, "o-"), (ideal, ":")):
-        if run:
-            errors = [e.inferred_error for e in run.control]
-            lower[2].plot(errors, [e.inferred_error for e in run.coded], style, color=BLUE, markersize=4)
-            lower[2].plot([0, max(errors)], [0, max(errors)], "--", color=GREY, linewidth=0.7)
-    tidy(lower[2], "error probability, control", "error probability, coded", "8.10")
-    _both(lower[3], result, ideal, lambda e: 1 - e.fidelity, "1 - overlap fidelity", "8.12")
+    upper, lower = whole.subfigures(2, 1, squeeze=False, height_ratios=(4.6, 3.6))[:, 0]
+    _draw_states(upper.subplots(1, 4), result, ideal)
+    _draw_errors(lower.subplots(1, 4), result, ideal)
     whole.suptitle(f"The two-bit code on {result.molecule.name}, with the numbers of Leung's figures", parse_math=False)
     return whole

@@ -1,0 +1,105 @@
+"""The columns of a pulse diagram, which the text and the figure share. Time runs to the right, and is not to scale."""
+
+from dataclasses import dataclass, field
+
+from nmrqc.schedule.events import Delay, Event, Pulse, Rf
+from nmrqc.schedule.schedule import Scan, Schedule
+from nmrqc.spins.molecule import Molecule
+from nmrqc.support.errors import NmrqcError
+from nmrqc.views.text import duration
+
+SAME_ANGLE_DEG = 1e-6  # angles closer than this differ by rounding error
+_AXES = {0.0: "x", 90.0: "y", 180.0: "-x", 270.0: "-y"}
+
+
+@dataclass
+class Column:
+    """One place in the diagram. `marks` has the event of each spin that takes part, and `owed` its z angle in degrees."""
+
+    marks: dict[int, Event] = field(default_factory=dict)
+    caption: str = ""
+    owed: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def instant(self) -> bool:
+        """Whether it holds only ideal pulses, which take no time and so need no caption."""
+        return bool(self.marks) and not self.caption
+
+
+def _pick(schedule: Schedule, point: int, scan: int) -> Scan:
+    if not (0 <= point < len(schedule.points) and 0 <= scan < len(schedule.points[point].scans)):
+        sizes = f"{len(schedule.points)} points, the first with {len(schedule.scans)} scans"
+        raise NmrqcError(f"there is no scan {scan} of point {point}", f"both count from 0, and there are {sizes}")
+    return schedule.points[point].scans[scan]
+
+
+def _place_pulse(found: list[Column], spin: int, pulse: Pulse) -> None:
+    """Slide an ideal pulse left, past ideal pulses on other spins, with which it commutes."""
+    place = len(found)
+    while place > 0 and found[place - 1].instant and spin not in found[place - 1].marks:
+        place -= 1
+    if place == len(found):
+        found.append(Column())
+    found[place].marks[spin] = pulse
+
+
+def _irradiated(molecule: Molecule, event: Rf) -> list[int]:
+    spins: list[int] = []
+    for wave in event.channels:
+        if any(wave.amplitude_hz):
+            spins += molecule.channel(wave.isotope)
+    return spins
+
+
+def columns(schedule: Schedule, point: int, scan: int) -> list[Column]:
+    """Lay out one scan: its events, then the z rotations still owed, then its acquisition."""
+    molecule = schedule.molecule
+    chosen = _pick(schedule, point, scan)
+    found: list[Column] = []
+    for event in chosen.events:
+        if isinstance(event, Pulse):
+            for spin in event.spins:
+                _place_pulse(found, spin, event)
+        elif isinstance(event, Rf):
+            found.append(Column(dict.fromkeys(_irradiated(molecule, event), event), duration(event.duration_s)))
+        elif isinstance(event, Delay):
+            found.append(Column(caption=duration(event.duration_s)))
+        else:
+            found.append(Column(dict.fromkeys(range(len(molecule)), event), "gradient"))
+    owed = {spin: angle for spin, angle in enumerate(chosen.owed_z_deg) if abs(angle) > SAME_ANGLE_DEG}
+    if owed:
+        found.append(Column(caption="owed", owed=owed))
+    if chosen.acquire:
+        isotope, _, _ = chosen.acquire.settled(molecule)
+        found.append(Column(dict.fromkeys(molecule.channel(isotope), chosen.acquire), "acquire"))
+    return found
+
+
+def _rounded_phase(pulse: Pulse) -> float:
+    return round(pulse.phase_deg, 1) % 360
+
+
+def axis_name(pulse: Pulse) -> str | None:
+    """Return x, y, -x or -y, if the pulse's phase is that to 0.1 degree."""
+    return _AXES.get(_rounded_phase(pulse))
+
+
+def phase_text(pulse: Pulse) -> str:
+    return f"{_rounded_phase(pulse):.4g}"
+
+
+def pulse_text(pulse: Pulse) -> str:
+    """Write "angle axis", or else "angle@phase", in degrees."""
+    if axis := axis_name(pulse):
+        return f"{pulse.angle_deg:.4g} {axis}"
+    return f"{pulse.angle_deg:.4g}@{phase_text(pulse)}"
+
+
+def as_rectangle(event: Rf, isotope: str) -> Pulse | None:
+    """Return the angle and phase of RF that is one rectangular pulse on this channel: angle = 360 x amplitude x time."""
+    wave = next(wave for wave in event.channels if wave.isotope == isotope)
+    steps = [(amplitude_hz, phase) for amplitude_hz, phase in zip(wave.amplitude_hz, wave.phase_deg) if amplitude_hz]
+    if len(set(steps)) != 1:
+        return None
+    amplitude_hz, phase_deg = steps[0]
+    return Pulse((0,), 360 * amplitude_hz * event.step_s * len(steps), phase_deg)
