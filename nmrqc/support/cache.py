@@ -4,7 +4,9 @@ import contextlib
 import hashlib
 import io
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +14,18 @@ from nmrqc.support.errors import NmrqcError
 from nmrqc.support.files import read_bytes, write
 from nmrqc.support.linalg import Array
 
+_CHECKSUM_BYTES = 32  # a SHA-256, which stands before the npz data
+_MOST_BYTES = 2**30  # no entry is this large
+
 
 def folder() -> Path:
+    """Return NMRQC_CACHE or, failing that, nmrqc/ in the user's cache folder."""
     if chosen := os.environ.get("NMRQC_CACHE"):
         return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache") / "nmrqc"
+    for variable in ("XDG_CACHE_HOME", "LOCALAPPDATA"):
+        if caches := os.environ.get(variable):
+            return Path(caches) / "nmrqc"
+    return Path.home() / ".cache" / "nmrqc"
 
 
 def digest(key: object) -> str:
@@ -25,18 +34,26 @@ def digest(key: object) -> str:
 
 def fetch(path: Path) -> dict[str, Array] | None:
     try:
-        data = read_bytes(path, 2**30)
-        if hashlib.sha256(data[32:]).digest() != data[:32]:
+        data = read_bytes(path, _MOST_BYTES)
+        checksum, content = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
+        if hashlib.sha256(content).digest() != checksum:
             return None
-        with np.load(io.BytesIO(data[32:]), allow_pickle=False) as arrays:
+        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
             return dict(arrays)
     except (NmrqcError, ValueError, OSError, EOFError, TypeError):
         return None
 
 
+def npz_bytes(arrays: Mapping[str, Array | float]) -> bytes:
+    """Return the content of an npz file."""
+    keywords: dict[str, Any] = dict(arrays)  # numpy takes the arrays and its own options alike as keywords
+    buffer = io.BytesIO()
+    np.savez(buffer, **keywords)
+    return buffer.getvalue()
+
+
 def store(path: Path, **arrays: Array | float) -> None:
     """Save arrays behind their checksum. A cache that cannot be written only costs time."""
-    buffer = io.BytesIO()
-    np.savez(buffer, **arrays)  # type: ignore[arg-type]
+    content = npz_bytes(arrays)
     with contextlib.suppress(NmrqcError):
-        write(path, hashlib.sha256(buffer.getvalue()).digest() + buffer.getvalue(), overwrite=True)
+        write(path, hashlib.sha256(content).digest() + content, overwrite=True)

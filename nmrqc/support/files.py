@@ -19,6 +19,9 @@ from nmrqc.support.outputs import inputs, replacing, stamps
 
 PathLike = str | os.PathLike[str]
 
+_MOST_NEIGHBOURS, _LONGEST_NAME = 1000, 100  # bound the search for a misspelt name
+_SIMILAR = 0.8  # how alike two names must be, from 0 to 1, for one to be suggested
+_SAMPLE_BYTES = 400  # of a file with no byte order mark, to tell whether it is UTF-16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -49,10 +52,10 @@ def shipped(folder: str) -> Path:
 
 
 def _nearest_file(path: Path) -> str:
-    beside = [item.name for item in islice(path.parent.glob("*"), 1000) if item.is_file()]
-    near = [name for name in beside if Path(name).stem == path.name] or get_close_matches(
-        path.name[:100], beside, 1, 0.8
-    )
+    beside = [item.name for item in islice(path.parent.glob("*"), _MOST_NEIGHBOURS) if item.is_file()]
+    near = [name for name in beside if Path(name).stem == path.name]
+    if not near:
+        near = get_close_matches(path.name[:_LONGEST_NAME], beside, 1, _SIMILAR)
     if near:
         return f"did you mean '{near[0]}'?"
     if any(item.stem == path.stem for item in shipped("sequences").iterdir()):
@@ -75,14 +78,22 @@ def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
         raise NmrqcError(f"cannot read the file: {error}", "check its name and permissions", where) from None
 
 
+def _encoding(data: bytes) -> str:
+    """Go by the byte order mark. Without one, UTF-16 shows by the zero byte in each of its Latin letters."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    sample = data[:_SAMPLE_BYTES]
+    if sample.count(0) <= len(sample) // 4:
+        return "utf-8"
+    return "utf-16-le" if sample[1::2].count(0) > sample[0::2].count(0) else "utf-16-be"
+
+
 def read_text(path: PathLike, limit: int = limits.FILE_BYTES) -> str:
     """Read UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
     data = read_bytes(path, limit)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:400].count(0) > len(data[:400]) // 4:
-        encoding = "utf-16-le" if data[1:400:2].count(0) > data[0:400:2].count(0) else "utf-16-be"
     try:
-        text = data.decode(encoding)
+        text = data.decode(_encoding(data))
     except UnicodeError:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
@@ -164,7 +175,8 @@ def write(path: PathLike, content: str | bytes, overwrite: bool = False) -> None
 
 def write_folder(path: PathLike, contents: Mapping[str, str | bytes], overwrite: bool = False) -> None:
     """Write a folder of files whole. With overwrite, they take the place of all that nmrqc wrote there, and no more."""
-    check_folder_free(folder := Path(path), overwrite)
+    folder = Path(path)
+    check_folder_free(folder, overwrite)
     if os.path.lexists(folder) and not os.path.isdir(folder):
         raise NmrqcError("this is not a folder", "give the name of a folder", Location(str(path)))
     with _staged(folder / "inside" if os.path.isdir(folder) else folder) as draft:
@@ -178,7 +190,7 @@ def write_folder(path: PathLike, contents: Mapping[str, str | bytes], overwrite:
             os.replace(draft, folder)
 
 
-def check_format(found: Any, name: str, newest: int) -> None:
+def check_format(found: object, name: str, newest: int) -> None:
     """Refuse a document of another kind, or from a later release."""
     if not isinstance(found, dict) or found.get("format") != name:
         raise NmrqcError(f'this is not an "{name}" file', f'it should have "format": "{name}"')

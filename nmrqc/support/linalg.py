@@ -4,10 +4,13 @@ import cmath
 import math
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import qutip
 
 Array = NDArray[Any]
 
@@ -17,6 +20,7 @@ Y = np.array([[0, -1j], [1j, 0]])
 Z = np.array([[1, 0], [0, -1]], complex)
 H = (X + Z) / math.sqrt(2)
 _NO_AMPLITUDE = 1e-10  # an element of a unitary below this is rounding
+_TAYLOR_ORDER = 11  # for a norm under 1/4, the first term left out is about 1e-16
 PAULIS = {"I": I2, "X": X, "Y": Y, "Z": Z}
 
 
@@ -66,15 +70,20 @@ def word_on(n: int, letter: str, qubits: Sequence[int]) -> str:
 def nearest_isometry(matrix: Array) -> Array:
     """Return the polar factor of a matrix, or of each in a stack."""
     left, _, right = np.linalg.svd(matrix, full_matrices=False)
-    return left @ right
+    isometry: Array = left @ right
+    return isometry
 
 
 def exponentials(generators: Array) -> Array:
-    """Exponentiate a stack of small matrices at once, where scipy would take them one at a time."""
+    """Exponentiate a stack of small matrices at once, where scipy would take them one at a time.
+
+    They are halved until their norms are under 1/4, summed as a Taylor series, and squared back.
+    """
     halvings = max(math.frexp(4 * np.abs(generators).sum(axis=-1).max())[1], 0)
-    generators, identity = generators / 2**halvings, np.eye(generators.shape[-1])
+    generators = generators / 2**halvings
+    identity = np.eye(generators.shape[-1])
     total = identity
-    for order in range(11, 0, -1):
+    for order in range(_TAYLOR_ORDER, 0, -1):
         total = identity + generators @ total / order
     return np.linalg.matrix_power(total, 2**halvings)
 
@@ -87,7 +96,8 @@ def z_signs(n: int) -> Array:
 def apply(operator: Array, qubits: Sequence[int], states: Array) -> Array:
     """Multiply a state, or a matrix whose columns are states, by an operator on some of its qubits."""
     if not qubits:
-        return operator[0, 0] * states
+        scaled: Array = operator[0, 0] * states
+        return scaled
     if len(qubits) == 1:
         return (operator @ states.reshape(2 ** qubits[0], 2, -1)).reshape(states.shape)
     k = len(qubits)
@@ -106,7 +116,7 @@ def wrap(angle: float, period: float = 2 * math.pi) -> float:
     return math.remainder(angle, period)
 
 
-def as_qobj(matrix: Array) -> Any:
+def as_qobj(matrix: Array) -> "qutip.Qobj":
     """Wrap an operator on qubits for qutip, which is imported only now."""
     import qutip
 

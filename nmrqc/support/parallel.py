@@ -2,17 +2,21 @@
 
 import os
 import signal
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor, as_completed
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from nmrqc.support.errors import NmrqcError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-ATTEMPTS = 4
+ATTEMPTS = 4  # in a row that finish no task, before dying workers are given up on
+_MOST_THREADS = 8  # more only wait for memory
+_PIECES_PER_THREAD = 4  # fewer do not repay starting one
+_MOST_JOBS = 1024
+_CONNECT_S = 10
 _threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -23,12 +27,18 @@ def in_threads(work: Callable[[Task], None], pieces: Sequence[Task]) -> None:
         for piece in share:
             work(piece)
 
-    if (count := min(_threads, 8, len(pieces) // 4)) < 2:
-        return several(pieces)
+    count = min(_threads, _MOST_THREADS, len(pieces) // _PIECES_PER_THREAD)
+    if count < 2:
+        several(pieces)
+        return
+    shares = [pieces[k * len(pieces) // count : (k + 1) * len(pieces) // count] for k in range(count)]
     with ThreadPoolExecutor(count) as pool:
-        list(
-            pool.map(several, [pieces[k * len(pieces) // count : (k + 1) * len(pieces) // count] for k in range(count)])
-        )
+        list(pool.map(several, shares))
+
+
+def _cancel(futures: Iterable[Future[Result]]) -> None:
+    for future in futures:
+        future.cancel()
 
 
 def _start_worker() -> None:
@@ -50,7 +60,8 @@ class Workers:
     executor: Executor | None = None
 
     def __post_init__(self) -> None:
-        if not 1 <= self.jobs <= 1024 or (self.jobs > 1) + bool(self.scheduler) + bool(self.executor) > 1:
+        chosen = [self.jobs > 1, bool(self.scheduler), bool(self.executor)]
+        if not 1 <= self.jobs <= _MOST_JOBS or chosen.count(True) > 1:
             raise NmrqcError("give one of --jobs (from 1 to 1024), --scheduler and an executor", "try --jobs 2")
 
     @property
@@ -64,21 +75,24 @@ class Workers:
             try:
                 from distributed import Client
 
-                client = stack.enter_context(Client(self.scheduler, timeout=10, set_as_default=False))
+                connect: Callable[..., Client] = Client  # Dask leaves its arguments unannotated
+                client = stack.enter_context(connect(self.scheduler, timeout=_CONNECT_S, set_as_default=False))
             except ImportError:
                 raise NmrqcError("--scheduler needs Dask", "install nmrqc with its 'dask' extra") from None
             except (OSError, ValueError) as error:
                 raise NmrqcError(
                     f"cannot reach the scheduler: {error}", "check its address, as in tcp://host:8786"
                 ) from None
-            return client.get_executor(pure=False)
+            cluster: Executor = client.get_executor(pure=False)
+            return cluster
         from concurrent.futures import ProcessPoolExecutor
 
-        pool: Any = ProcessPoolExecutor(min(self.jobs, tasks), initializer=_start_worker)
+        pool = ProcessPoolExecutor(min(self.jobs, tasks), initializer=_start_worker)
 
         def close(failure: object, *_: object) -> None:
-            for process in list((pool._processes or {}).values()) if failure else ():
-                process.terminate()  # a running task cannot be cancelled, and may take hours
+            if failure and pool._processes:
+                for process in list(pool._processes.values()):
+                    process.terminate()  # a running task cannot be cancelled, and may take hours
             pool.shutdown(cancel_futures=True)
 
         stack.push(close)
@@ -86,19 +100,19 @@ class Workers:
 
     def run(self, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[int, Result]]:
         """Yield each task's index and result as it finishes. The tasks of a worker that dies are run again."""
-        if not self.several or len(tasks) < 2 and not self.scheduler:
+        if not self.several or (len(tasks) < 2 and not self.scheduler):
             yield from ((k, work(task)) for k, task in enumerate(tasks))
             return
-        left, failures = set(range(len(tasks))), 0
+        left = set(range(len(tasks)))
+        failures = 0
         while left:
             before = len(left)
             try:
                 with ExitStack() as stack:
                     executor = self._open(stack, len(left))
                     futures = {executor.submit(work, tasks[k]): k for k in sorted(left)}
-                    stack.callback(
-                        lambda pending: [future.cancel() for future in pending], futures if self.jobs == 1 else ()
-                    )
+                    if self.jobs == 1:  # a pool of our own cancels its tasks when it closes
+                        stack.callback(_cancel, futures)
                     for future in as_completed(futures):
                         result = future.result()
                         left.remove(futures[future])

@@ -16,7 +16,9 @@ def track(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
     if _showing or total < 2 or not (sys.stderr and sys.stderr.isatty()):
         yield from items
         return
-    started, bar, _showing = time.monotonic(), None, True
+    _showing = True
+    started = time.monotonic()
+    bar = None
     try:
         for done, item in enumerate(items):
             if bar is None and time.monotonic() - started > PATIENCE_S:

@@ -33,27 +33,39 @@ class Cell:
         raise NmrqcError(f"expected a number, and got '{self.text[:40]}'", "correct this cell", self.where)
 
 
+def _separator(lines: list[str]) -> str | None:
+    """Return the first mark that most lines hold outside quotes, or None for spaces."""
+    unquoted = [re.sub(r'"[^"]*"', "", line).rstrip() for line in lines]
+    for mark in "\t;|,":
+        holding = [line for line in unquoted if mark in line]
+        if len(holding) > len(lines) / 2:
+            return mark
+    return None
+
+
+def _row(line: str, separator: str | None, file: str, number: int) -> list[Cell]:
+    """Split a line into cells that know their columns, without the empty ones at its end."""
+    try:
+        texts = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if separator else line.split()
+    except csv.Error as error:
+        raise NmrqcError(f"cannot read this row: {error}", "save it as CSV", Location(file, number)) from None
+    row = []
+    column = 0
+    for text in map(str.strip, texts):
+        column = max(line.find(text, column), column)
+        row.append(Cell(text, Location(file, number, column + 1, line)))
+        column += len(text)
+    while row and not row[-1].text:
+        row.pop()
+    return row
+
+
 def read_rows(path: PathLike) -> list[list[Cell]]:
     """Read the rows that are not empty or comments. Cells are parted by tabs, semicolons, commas or spaces."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(plain(read_text(path)).split("\n"), 1)
-        if line.strip(' \t,;|"') and not _COMMENT.match(line)
-    ]
-    unquoted = [re.sub(r'"[^"]*"', "", line).rstrip() for _, line in lines]
-    separator = next((mark for mark in "\t;|," if 2 * sum(mark in line for line in unquoted) > len(lines)), None)
-    rows = []
-    for number, line in lines:
-        try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if separator else line.split()
-        except csv.Error as error:
-            raise NmrqcError(f"cannot read this row: {error}", "save it as CSV", Location(str(path), number)) from None
-        row, column = [], 0
-        for text in (cell.strip() for cell in cells):
-            column = max(line.find(text, column), column)
-            row.append(Cell(text, Location(str(path), number, column + 1, line)))
-            column += len(text)
-        while row and not row[-1].text:
-            row.pop()
-        rows += [row] if row else []
-    return rows
+    lines = {}
+    for number, line in enumerate(plain(read_text(path)).split("\n"), 1):
+        if line.strip(' \t,;|"') and not _COMMENT.match(line):
+            lines[number] = line
+    separator = _separator(list(lines.values()))
+    rows = [_row(line, separator, str(path), number) for number, line in lines.items()]
+    return [row for row in rows if row]

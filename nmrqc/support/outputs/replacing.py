@@ -17,6 +17,8 @@ from nmrqc.support.errors import Location, NmrqcError
 from nmrqc.support.outputs import inputs, ownership
 from nmrqc.support.outputs.ownership import LISTING, MANIFEST, Listing
 
+_MOST_NAMED = 5  # files in one warning
+
 
 class FolderWarning(UserWarning):
     """Something of the user's stays in a folder, and no longer belongs with the rest."""
@@ -61,7 +63,9 @@ def _check_datasets(folder: Path, contents: Mapping[str, bytes], own: set[str]) 
     places = [(folder / name).parent for name in contents if PurePosixPath(name).name == "acqus"]
     if not places:
         return
-    for place in (folder, *places, *(() if own else ownership.numbered(folder))):
+    if not own:
+        places += ownership.numbered(folder)
+    for place in (folder, *places):
         if any(path.relative_to(folder).as_posix() not in own for path in ownership.raw_files(place)):
             message = "this holds data that nmrqc did not write, which are never replaced"
             raise NmrqcError(message, "choose another folder", Location(str(place)))
@@ -94,7 +98,8 @@ def _keep_manifests(
         if not measured:
             continue
         home = PurePosixPath(name).parent
-        aside = next(place for k in count(1) if not os.path.lexists(folder / (place := home / f"earlier-{k}")))
+        places = (home / f"earlier-{k}" for k in count(1))
+        aside = next(place for place in places if not os.path.lexists(folder / place))
         for part in (MANIFEST, "schedule.json"):
             if (folder / home / part).is_file():
                 copies[str(aside / part)] = (folder / home / part).read_bytes()
@@ -130,7 +135,9 @@ def plan(folder: Path, contents: Mapping[str, bytes]) -> Plan:
     copies, notes = _keep_manifests(folder, replaced, own, outdated)
     changed = sorted(name for name in before.files.keys() - own - contents.keys() if os.path.lexists(folder / name))
     if changed:
-        listed = ", ".join(changed[:5]) + (", ..." if len(changed) > 5 else "")
+        listed = ", ".join(changed[:_MOST_NAMED])
+        if len(changed) > _MOST_NAMED:
+            listed += ", ..."
         notes.append(f"these stay in {folder} from before, as they have been changed: {listed}")
     checksums |= {name: ownership.checksum(folder / name) for name in staying & own}
     return Plan(leaving, copies | arriving | {LISTING: Listing(checksums, outdated).to_bytes()}, notes)

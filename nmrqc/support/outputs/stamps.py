@@ -1,6 +1,6 @@
 """A checksum inside each result file, which shows that nmrqc wrote it and that nobody has changed it since.
 
-It stands where readers of the format pass over it. A CSV file has no such place: see analysis/tables.py.
+It stands where readers of the format pass over it. A CSV file has no such place: see signals/tables.py.
 """
 
 import io
@@ -42,7 +42,8 @@ def _arrays_checksum(archive: zipfile.ZipFile) -> bytes:
 def _stamped_arrays(data: bytes) -> bytes:
     import numpy as np
 
-    with zipfile.ZipFile(buffer := io.BytesIO(data), "a") as archive:
+    buffer = io.BytesIO(data)
+    with zipfile.ZipFile(buffer, "a") as archive:
         checksum = _arrays_checksum(archive)
         with archive.open(_MEMBER, "w") as member:
             np.save(member, np.array(checksum))
