@@ -11,7 +11,9 @@ from nmrqc.support.linalg import Array, z_signs
 def energies(molecule: Molecule) -> Array:
     """Return the diagonal of H, which is all of it under weak coupling."""
     z = z_signs(len(molecule))
-    return -np.pi * molecule.offsets @ z + np.pi / 4 * np.einsum("is,is->s", z, molecule.zz @ z)
+    zeeman: Array = -np.pi * molecule.offsets @ z
+    coupling: Array = np.pi / 4 * np.einsum("is,is->s", z, molecule.zz @ z)  # the sum meets each pair twice
+    return zeeman + coupling
 
 
 def hamiltonian(molecule: Molecule, full: bool, states: Array | None = None) -> Array:
@@ -19,7 +21,9 @@ def hamiltonian(molecule: Molecule, full: bool, states: Array | None = None) -> 
     n = len(molecule)
     states = np.arange(2**n) if states is None else states
     matrix = np.diag(energies(molecule)[states])
-    for i, k in molecule.like_pairs if full else ():
+    if not full:
+        return matrix
+    for i, k in molecule.like_pairs:  # XX + YY exchanges |01> and |10>
         mask = 1 << (n - 1 - i) | 1 << (n - 1 - k)
         (rows,) = np.nonzero(np.bitwise_count(states & mask) == 1)
         matrix[rows, np.searchsorted(states, states[rows] ^ mask)] = np.pi * molecule.zz[i, k]
@@ -62,5 +66,10 @@ def sectors(molecule: Molecule, full: bool) -> dict[tuple[int, ...], Sector]:
 def transitions(molecule: Molecule, blocks: dict[tuple[int, ...], Sector], isotope: str) -> list[tuple[Sector, Sector]]:
     """Pair each sector with the one that has one more spin of this isotope in |1>."""
     channel = molecule.isotopes.index(isotope)
-    raised = {key: tuple(count + (k == channel) for k, count in enumerate(key)) for key in blocks}
-    return [(blocks[key], blocks[upper]) for key, upper in raised.items() if upper in blocks]
+    pairs = []
+    for counts, sector in blocks.items():
+        raised = list(counts)
+        raised[channel] += 1
+        if tuple(raised) in blocks:
+            pairs.append((sector, blocks[tuple(raised)]))
+    return pairs

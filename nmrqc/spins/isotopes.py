@@ -39,8 +39,11 @@ _NO_QUBIT = {"2H", "6Li", "7Li", "10B", "11B", "12C", "14N", "16O", "17O", "23Na
 
 
 def _spelling(name: str) -> str:
-    match = re.fullmatch(r"(\d+)-?([A-Za-z]{1,2})|([A-Za-z]{1,2})-?(\d+)", name)
-    return (match[1] or match[4]) + (match[2] or match[3]).capitalize() if match else name
+    if match := re.fullmatch(r"(?P<mass>\d+)-?(?P<element>[A-Za-z]{1,2})", name):
+        return match["mass"] + match["element"].capitalize()
+    if match := re.fullmatch(r"(?P<element>[A-Za-z]{1,2})-?(?P<mass>\d+)", name):
+        return match["mass"] + match["element"].capitalize()
+    return name
 
 
 def is_isotope(name: str) -> bool:

@@ -13,8 +13,10 @@ from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError, choose, unknown
 from nmrqc.support.linalg import Array
 
-_PLANCK_OVER_BOLTZMANN = 4.799243073e-11
-STRONG = 0.05
+_PLANCK_OVER_BOLTZMANN = 4.799243073e-11  # K / Hz
+STRONG = 0.05  # |J| over the difference of offsets; there, flip-flops change the lines' heights by 5%
+_MOST_POLARISATION = 0.01  # relaxation is modelled to first order in it
+_ROUNDING = 1e-12  # the share by which one relaxation time may pass the limit that another sets
 
 
 def require_number(value: float, what: str, *, positive: bool = False) -> None:
@@ -44,13 +46,13 @@ class Spin:
         for label, time in (("T1", self.t1_s), ("T2", self.t2_s), ("T2*", self.t2star_s)):
             if time is not None:
                 require_number(time, f"{label} of {self.name}", positive=True)
-        if self.t1_s and self.t2_s and self.t2_s > 2 * self.t1_s * (1 + 1e-12):
+        if self.t1_s and self.t2_s and self.t2_s > 2 * self.t1_s * (1 + _ROUNDING):
             raise NmrqcError(
                 f"T2 of {self.name} ({self.t2_s:g} s) is more than twice its T1 ({self.t1_s:g} s)",
                 "no physical relaxation does that; check whether the two are swapped",
             )
 
-        if self.t2star_s and self.t2star_s * self.r2 > 1 + 1e-12:
+        if self.t2star_s and self.t2star_s * self.r2 > 1 + _ROUNDING:
             message = f"T2* of {self.name} ({self.t2star_s:g} s) is longer than its T2 ({1 / self.r2:g} s)"
             raise NmrqcError(
                 message, "a spread of offsets can only hasten the decay; check whether the two are swapped"
@@ -72,7 +74,7 @@ class Spin:
         return 1 / self.t2_s if self.t2_s else self.r1 / 2
 
     def idle_fidelity(self, seconds: float) -> float:
-        """Return the entanglement fidelity of this spin after T1 and T2 alone have acted."""
+        """Return the entanglement fidelity after T1 and T2 alone have acted: (1 + exp(-t/T1) + 2 exp(-t/T2)) / 4."""
         return float(1 + np.exp(-self.r1 * seconds) + 2 * np.exp(-self.r2 * seconds)) / 4
 
 
@@ -104,7 +106,7 @@ class Molecule:
         require_number(self.temperature_k, "the temperature", positive=True)
         for name, ppm in self.carriers_ppm.items():
             require_number(ppm, f"the {choose('isotope', name, RATIOS)} carrier")
-        if self.polarisation("1H") > 0.01:
+        if self.polarisation("1H") > _MOST_POLARISATION:
             hint = "relaxation is modelled to first order in the polarisation; check the field and the temperature"
             raise NmrqcError("the thermal polarisation is over 1%", hint)
         for name in self.rf:
@@ -115,7 +117,8 @@ class Molecule:
         object.__setattr__(self, "decoupled_nuclei", tuple(nuclei))
         seen: set[frozenset[str]] = set()
         for a, b, j in self.couplings:
-            self.index(a), self.index(b)
+            for name in (a, b):
+                self.index(name)  # refuses an unknown spin
             check_coupling(a, b, j, seen)
 
     def __len__(self) -> int:
@@ -123,6 +126,7 @@ class Molecule:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
+        """The spins' names, in qubit order."""
         return tuple(spin.name for spin in self.spins)
 
     @cached_property
@@ -132,6 +136,7 @@ class Molecule:
 
     @cached_property
     def offsets(self) -> Array:
+        """Each spin's offset from its carrier, in Hz."""
         return np.array([spin.offset_hz for spin in self.spins], float)
 
     @cached_property
@@ -150,6 +155,7 @@ class Molecule:
 
     @cached_property
     def like_pairs(self) -> tuple[tuple[int, int], ...]:
+        """The coupled pairs of one isotope."""
         return tuple((i, k) for i, k in self.pairs if self.spins[i].isotope == self.spins[k].isotope)
 
     @cached_property
@@ -162,11 +168,18 @@ class Molecule:
     def twins(self) -> tuple[tuple[int, int], ...]:
         """Pairs of like spins at one offset."""
         first: dict[tuple[str, float], int] = {}
-        pairs = ((first.setdefault((spin.isotope, spin.offset_hz), k), k) for k, spin in enumerate(self.spins))
-        return tuple((a, b) for a, b in pairs if a != b)
+        pairs = []
+        for k, spin in enumerate(self.spins):
+            line = (spin.isotope, spin.offset_hz)
+            if line in first:
+                pairs.append((first[line], k))
+            else:
+                first[line] = k
+        return tuple(pairs)
 
     @cached_property
     def relaxes(self) -> bool:
+        """Whether any spin has a T1 or a T2."""
         return any(spin.r2 for spin in self.spins)
 
     @cached_property
@@ -174,6 +187,7 @@ class Molecule:
         return {name: k for k, name in enumerate(self.names)}
 
     def index(self, name: str) -> int:
+        """Return the place of the spin with this name."""
         if name not in self._indices:
             raise unknown("spin", str(name), self.names)
         return self._indices[name]
@@ -192,7 +206,9 @@ class Molecule:
 
     def select(self, name: str) -> tuple[int, ...]:
         """Return the spin of this name or, failing that, the spins of this isotope."""
-        if name not in self._indices and (name[:1].isdigit() or is_isotope(name) and isotope(name) in self.isotopes):
+        if name in self._indices:
+            return (self._indices[name],)
+        if name[:1].isdigit() or (is_isotope(name) and isotope(name) in self.isotopes):
             return self.channel(name)
         return (self.index(name),)
 
@@ -201,7 +217,7 @@ class Molecule:
         return self.field_hz * abs(RATIOS[name])
 
     def polarisation(self, name: str) -> float:
-        """Return an isotope's thermal <Z>, to first order."""
+        """Return an isotope's thermal <Z>, to first order: h f / (2 k T)."""
         return _PLANCK_OVER_BOLTZMANN * self.larmor_hz(name) / (2 * self.temperature_k)
 
     def ppm(self, name: str, offset_hz: Array | float) -> Array | float:
@@ -210,8 +226,9 @@ class Molecule:
 
     def full_coupling(self, coupling: str) -> bool:
         """Settle a choice of auto, weak or full."""
-        choose("coupling", coupling, ("auto", "weak", "full"))
-        return coupling == "full" or coupling == "auto" and bool(self.strong_pairs)
+        if choose("coupling", coupling, ("auto", "weak", "full")) == "auto":
+            return bool(self.strong_pairs)
+        return coupling == "full"
 
     def ideal(self) -> "Molecule":
         """Drop relaxation and inhomogeneity."""
@@ -220,18 +237,22 @@ class Molecule:
     def decoupled(self, isotopes: tuple[str, ...]) -> "Molecule":
         """Drop every coupling to these isotopes, as perfect decoupling does."""
         gone = {spin.name for spin in self.spins if spin.isotope in isotopes}
-        return replace(self, couplings=tuple(c for c in self.couplings if not gone & {c[0], c[1]})) if gone else self
+        if not gone:
+            return self
+        couplings = tuple((a, b, j) for a, b, j in self.couplings if a not in gone and b not in gone)
+        return replace(self, couplings=couplings)
 
     def subsystem(self, spins: Iterable[int]) -> "Molecule":
         """Keep some spins, in the order given, and the couplings among them."""
         kept = tuple(self.spins[k] for k in spins)
         names = {spin.name for spin in kept}
         rf = {spin.isotope: self.rf[spin.isotope] for spin in kept if spin.isotope in self.rf}
-        return replace(self, spins=kept, couplings=tuple(c for c in self.couplings if names >= {c[0], c[1]}), rf=rf)
+        couplings = tuple((a, b, j) for a, b, j in self.couplings if a in names and b in names)
+        return replace(self, spins=kept, couplings=couplings, rf=rf)
 
     def reach_hz(self, name: str) -> float:
         """Return how far from the carrier a channel's first-order lines can lie."""
-        return max(abs(self.offsets[k]) + np.abs(self.zz[k]).sum() / 2 for k in self.channel(name))
+        return float(max(abs(self.offsets[k]) + np.abs(self.zz[k]).sum() / 2 for k in self.channel(name)))
 
 
 def gamma_sign(a: Spin, b: Spin) -> float:

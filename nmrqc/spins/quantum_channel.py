@@ -4,12 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array, as_qobj, dagger, pauli
+
+if TYPE_CHECKING:
+    import qutip
+
+_NO_WEIGHT = 1e-10  # a Kraus operator or unitary with less of the weight than this is rounding
+_TIE_DECIMALS = 6  # elements equal to so many places count as equal, so that rounding does not choose a phase
+_MOST_PROJECTIONS = 5000
+_CONVERGED = 1e-11  # the largest change in a transfer matrix at which the projections stop
 
 
 def pauli_words(n: int) -> list[str]:
@@ -37,6 +45,7 @@ class Channel:
 
     @classmethod
     def from_kraus(cls, operators: Sequence[Array]) -> "Channel":
+        """Return the channel E(rho) = sum K rho K' of some Kraus operators K."""
         stack = np.asarray(operators, complex)
         basis = pauli_basis(stack.shape[1].bit_length() - 1)
         images = np.einsum("kab,jbc,kdc->jad", stack, basis, stack.conj(), optimize=True)
@@ -49,19 +58,22 @@ class Channel:
 
     @property
     def qubits(self) -> int:
+        """The number of qubits that it acts on."""
         return (len(self.ptm).bit_length() - 1) // 2
 
     @property
     def choi(self) -> Array:
         """The sum of vec(K) vec(K)' over Kraus operators, rows stacked: the output is the first factor."""
         basis, d = pauli_basis(self.qubits), 2**self.qubits
-        return np.einsum("ij,iac,jdb->abcd", self.ptm, basis, basis, optimize=True).reshape(d * d, d * d) / d
+        tensor: Array = np.einsum("ij,iac,jdb->abcd", self.ptm, basis, basis, optimize=True) / d
+        return tensor.reshape(d * d, d * d)
 
     @property
     def chi(self) -> Array:
         """The matrix for which E(rho) = sum chi_mn P_m rho P_n."""
         vectors = pauli_basis(self.qubits).reshape(len(self.ptm), -1)
-        return vectors.conj() @ self.choi @ vectors.T / len(self.ptm)
+        chi: Array = vectors.conj() @ self.choi @ vectors.T / len(self.ptm)
+        return chi
 
     @property
     def negativity(self) -> float:
@@ -72,16 +84,19 @@ class Channel:
         """Return the canonical Kraus operators, largest first. Any negative part of chi is left out."""
         values, vectors = np.linalg.eigh(self.choi)
         found = []
-        for k in np.nonzero(values > 1e-10 * values[-1])[0][::-1]:
-            largest = vectors[np.argmax(np.round(np.abs(vectors[:, k]), 6)), k]
-            found.append((np.sqrt(values[k]) * abs(largest) / largest * vectors[:, k]).reshape(2**self.qubits, -1))
+        for k in np.flatnonzero(values > _NO_WEIGHT * values[-1])[::-1]:
+            vector = vectors[:, k]
+            largest = vector[np.argmax(np.round(np.abs(vector), _TIE_DECIMALS))]
+            operator = np.sqrt(values[k]) * abs(largest) / largest * vector  # its largest element is real and positive
+            found.append(operator.reshape(2**self.qubits, -1))
         return found
 
-    def superoperator(self) -> Any:
+    def superoperator(self) -> "qutip.Qobj":
         """Return the channel as a qutip superoperator."""
         import qutip
 
-        d, dims = 2**self.qubits, as_qobj(np.eye(2**self.qubits)).dims
+        d = 2**self.qubits
+        dims = as_qobj(np.eye(d)).dims
         matrix = self.choi.reshape(d, d, d, d).transpose(2, 0, 3, 1).reshape(d * d, d * d)
         return qutip.Qobj(matrix, dims=[dims, dims], superrep="super")
 
@@ -90,12 +105,12 @@ class Channel:
         return Channel(self.ptm / self.ptm[0, 0])
 
     def process_fidelity(self, target: Array | None = None) -> float:
-        """Return the entanglement fidelity with a unitary, the identity by default."""
+        """Return the entanglement fidelity Tr(R_U' R) / d^2 with a unitary `target`, the identity by default."""
         wanted = np.eye(len(self.ptm)) if target is None else Channel.from_kraus([target]).ptm
         return float(np.vdot(wanted, self.ptm) / len(self.ptm))
 
     def average_fidelity(self, target: Array | None = None) -> float:
-        """Return the fidelity averaged over pure inputs."""
+        """Return the fidelity with `target` averaged over pure inputs: (d F + R_00) / (d + 1), for process fidelity F."""
         d = 2**self.qubits
         return float((d * self.process_fidelity(target) + self.ptm[0, 0]) / (d + 1))
 
@@ -104,18 +119,23 @@ class Channel:
 
         For a channel that is not conditioned, that row says that it preserves the trace.
         """
-        current, correction = self.ptm, np.zeros_like(self.ptm)
-        for _ in range(5000):
+        current = self.ptm
+        correction = np.zeros_like(self.ptm)
+        for _ in range(_MOST_PROJECTIONS):
             values, vectors = np.linalg.eigh(Channel(current + correction).choi)
             positive = self._from_choi((vectors * values.clip(min=0)) @ dagger(vectors), self.qubits).ptm
             correction += current - positive
             current = np.vstack([self.ptm[:1], positive[1:]])
-            if np.abs(current - positive).max() < 1e-11:
+            if np.abs(current - positive).max() < _CONVERGED:
                 break
         return Channel(current)
 
     def random_unitaries(self, tolerance: float = 1e-3) -> list[tuple[float, Array]]:
-        """Write a unital qubit channel as unitaries with probabilities (Leung 2000, appendix B)."""
+        """Write a unital qubit channel as unitaries with probabilities (Leung 2000, appendix B).
+
+        Its action on the Bloch sphere is a rotation, a shrinking along the axes, and a rotation; and that shrinking is
+        a mixture of Paulis. `tolerance` is how far it may be from unital, trace-preserving and completely positive.
+        """
         edge = np.eye(len(self.ptm))[0]
         if self.qubits != 1 or max(np.abs(self.ptm[0] - edge).max(), np.abs(self.ptm[:, 0] - edge).max()) > tolerance:
             raise NmrqcError(
@@ -127,5 +147,5 @@ class Channel:
         if weights.min() < -tolerance:
             raise NmrqcError("the channel is not completely positive", "take its physical() projection first")
         after, before = _turn(left * signs[0]), _turn(right * signs[1])
-        pairs = [(float(w), after @ p @ before) for w, p in zip(weights, pauli_basis(1)) if w > 1e-10]
+        pairs = [(float(w), after @ p @ before) for w, p in zip(weights, pauli_basis(1)) if w > _NO_WEIGHT]
         return sorted(pairs, key=lambda pair: -pair[0])

@@ -14,7 +14,9 @@ RULE_ERROR = 1e-7  # of a quadrature, on any one term exp(i angle factor)
 MOST_GAUSS_NODES = 64  # past this, panels need no more nodes than a Gauss rule, and are stable
 _PANEL_NODES, _PANEL_RADIANS = 24, 48.0  # so many Gauss-Legendre points integrate so much phase to 1e-9
 _MOST_PANELS = 2**15
-_NEGLIGIBLE_WEIGHT = 1e-13
+_NEGLIGIBLE_WEIGHT = 1e-13  # of the whole sample
+_TEST_ANGLES = 24  # on which a Gauss rule is checked, from 0 to the whole nutation
+_WIDTH_RANGE, _BISECTIONS = (1e-12, 10.0), 50  # holds every width that can be asked for, and finds it to 1e-13
 
 
 def _panels(shape: str, width: float, nutation: float) -> tuple[Array, Array]:
@@ -38,7 +40,7 @@ def _panels(shape: str, width: float, nutation: float) -> tuple[Array, Array]:
 
 def _gauss_rule(scales: Array, weights: Array, nutation: float) -> tuple[Array, Array, float] | None:
     """Grow a Gauss rule by the Lanczos recurrence, until it averages exp(i angle factor) for every angle; or give up."""
-    angles = np.linspace(0, nutation, 24)
+    angles = np.linspace(0, nutation, _TEST_ANGLES)
     exact = np.exp(1j * np.outer(angles, scales)) @ weights
     basis = np.sqrt(weights)[:, None]
     for _ in range(min(len(np.unique(scales)) - 1, MOST_GAUSS_NODES)):
@@ -47,7 +49,7 @@ def _gauss_rule(scales: Array, weights: Array, nutation: float) -> tuple[Array, 
         if error < RULE_ERROR:
             return nodes, vectors[0] ** 2, error
         following = scales * basis[:, -1]
-        for _ in range(2):
+        for _ in range(2):  # the second pass removes the rounding of the first
             following -= basis @ (basis.T @ following)
         basis = np.column_stack([basis, following / np.linalg.norm(following)])
     return None
@@ -74,11 +76,14 @@ class RfSpread:
     @cached_property
     def _width(self) -> float:
         """The width that leaves `signal` after a 90 degree pulse, by bisection."""
-        low, high = 1e-12, 10.0
-        for _ in range(50):
+        low, high = _WIDTH_RANGE
+        for _ in range(_BISECTIONS):
             width = math.sqrt(low * high)
             scales, weights = _panels(self.shape, width, 0.0)
-            low, high = (width, high) if weights @ np.sin(np.pi / 2 * scales) > self.signal else (low, width)
+            if weights @ np.sin(np.pi / 2 * scales) > self.signal:
+                low = width
+            else:
+                high = width
         return width
 
     def _resolved(self, nutation: float) -> tuple[Array, Array]:
@@ -102,4 +107,6 @@ class RfSpread:
             return scales, weights, 3 * float(np.linalg.norm(weights))
         spread = math.sqrt(weights @ (scales - weights @ scales) ** 2)
         compact = _gauss_rule(scales, weights, nutation) if nutation * spread < MOST_GAUSS_NODES else None
-        return compact or (scales, weights, 0.0)
+        if compact is None:
+            return scales, weights, 0.0
+        return compact

@@ -11,6 +11,7 @@ from nmrqc.support import limits
 from nmrqc.support.linalg import Array, z_signs
 
 MOST_LINES = 1024  # that are fitted one by one
+_FORBIDDEN = 1e-6  # a transition weaker than this has under 1e-12 of a line's height
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,9 @@ class Transitions:
 
 
 def _weak(molecule: Molecule, isotope: str) -> Transitions:
-    n, parts = len(molecule), []
+    """List one line for each state of each spin's partners: at v - sum J Z / 2, with rate 1/T2* + sum 1/(2 T1)."""
+    n = len(molecule)
+    parts = []
     for spin in molecule.channel(isotope):
         (partners,) = np.nonzero(molecule.zz[spin])
         z = z_signs(len(partners))
@@ -52,8 +55,17 @@ def _nearest_states(vectors: Array) -> Array:
 
 
 def _full(molecule: Molecule, isotope: str) -> Transitions:
-    n, spins, blocks = len(molecule), molecule.channel(isotope), sectors(molecule, True)
-    vectors, labels, parts = np.zeros((2**n, 2**n)), {}, []
+    """List the transitions between eigenstates. Each belongs to the spin whose <Z> falls most.
+
+    Between states a and b, the rate is the sum over spins of r1 / 2 + (r2 - r1 / 2) (1 - <Z>_a <Z>_b) / 2, plus the
+    spread of its own spin.
+    """
+    n = len(molecule)
+    spins = molecule.channel(isotope)
+    blocks = sectors(molecule, True)
+    vectors = np.zeros((2**n, 2**n))
+    labels = {}
+    parts = []
     for sector in blocks.values():
         labels[id(sector)] = sector.states[_nearest_states(sector.vectors)]
         vectors[np.ix_(sector.states, labels[id(sector)])] = sector.vectors
@@ -61,9 +73,10 @@ def _full(molecule: Molecule, isotope: str) -> Transitions:
     z = z_signs(n) @ vectors**2
     for low, high in transitions(molecule, blocks, isotope):
         strength = low.vectors.T @ lowering(molecule, spins, high.states, low.states).T @ high.vectors
-        rows, columns = np.nonzero(np.abs(strength) > 1e-6)
+        rows, columns = np.nonzero(np.abs(strength) > _FORBIDDEN)
         a, b = labels[id(low)][rows], labels[id(high)][columns]
-        owner = np.array(spins)[np.argmax(z[np.ix_(spins, a)] - z[np.ix_(spins, b)], axis=0)]
+        observed = np.array(spins)
+        owner = observed[np.argmax(z[np.ix_(observed, a)] - z[np.ix_(observed, b)], axis=0)]
         hz = (high.energies[columns] - low.energies[rows]) / (2 * np.pi)
         rate = r1.sum() / 2 + (r2 - r1 / 2) @ (1 - z[:, a] * z[:, b]) / 2
         rate += np.array([spin.spread for spin in molecule.spins])[owner]
@@ -74,10 +87,14 @@ def _full(molecule: Molecule, isotope: str) -> Transitions:
 
 @lru_cache(maxsize=8)
 def find_transitions(molecule: Molecule, isotope: str, full: bool) -> Transitions:
-    full = full and bool(molecule.like_pairs)
+    """List a channel's transitions. With no coupled like spins, full coupling is the same as weak."""
     n = len(molecule)
-    limits.fits_in_memory(32 * 4**n if full else 100 * n * 2**n, f"listing the lines of {n} spins")
-    return _full(molecule, isotope) if full else _weak(molecule, isotope)
+    what = f"listing the lines of {n} spins"
+    if full and molecule.like_pairs:
+        limits.fits_in_memory(32 * 4**n, what)  # four real matrices
+        return _full(molecule, isotope)
+    limits.fits_in_memory(100 * n * 2**n, what)  # a dozen numbers for each line
+    return _weak(molecule, isotope)
 
 
 def distorted_lines(molecule: Molecule, isotope: str, full: bool) -> Transitions | None:

@@ -2,20 +2,30 @@
 
 import re
 
-from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.molecule import Molecule, Spin
 from nmrqc.support.errors import NmrqcError
 
 
+def _spin_line(spin: Spin) -> str:
+    offset_hz = round(spin.offset_hz, 4) + 0.0  # adding zero turns -0 into 0
+    line = f"spin {spin.name} {spin.isotope} offset {offset_hz:.12g} Hz"
+    for key, seconds in (("T1", spin.t1_s), ("T2", spin.t2_s), ("T2*", spin.t2star_s)):
+        if seconds:
+            line += f" {key} {seconds:.6g} s"
+    return line
+
+
 def molecule_text(molecule: Molecule) -> str:
+    """Write a molecule block, under its notes as comments."""
     name = re.sub(r"\W+", "_", molecule.name)
+    if not name.isidentifier():
+        name = f"m_{name}"
     lines = [f"field {molecule.field_hz / 1e6:.12g} MHz"]
-    lines += [f"temperature {molecule.temperature_k:g} K"] * (molecule.temperature_k != Molecule.temperature_k)
+    if molecule.temperature_k != Molecule.temperature_k:
+        lines.append(f"temperature {molecule.temperature_k:g} K")
     lines += [f"carrier {isotope} {ppm:.10g} ppm" for isotope, ppm in molecule.carriers_ppm.items()]
     lines += [f"decoupled {nucleus}" for nucleus in molecule.decoupled_nuclei]
-    for spin in molecule.spins:
-        times = (("T1", spin.t1_s), ("T2", spin.t2_s), ("T2*", spin.t2star_s))
-        given = "".join(f" {key} {time:.6g} s" for key, time in times if time)
-        lines.append(f"spin {spin.name} {spin.isotope} offset {round(spin.offset_hz, 4) + 0.0:.12g} Hz{given}")
+    lines += [_spin_line(spin) for spin in molecule.spins]
     lines += [f"J {a} {b} {round(j, 4):.12g} Hz" for a, b, j in molecule.couplings]
     for isotope, spread in molecule.rf.items():
         if spread.table:
@@ -24,8 +34,5 @@ def molecule_text(molecule: Molecule) -> str:
             )
         lines.append(f"rf {isotope} {spread.shape}({spread.signal:g})")
     notes = "".join(f"# {line}\n" for line in molecule.notes.splitlines())
-    return (
-        f"{notes}molecule {name if name.isidentifier() else f'm_{name}'} {{\n"
-        + "".join(f"  {line}\n" for line in lines)
-        + "}\n"
-    )
+    body = "".join(f"  {line}\n" for line in lines)
+    return f"{notes}molecule {name} {{\n{body}}}\n"
