@@ -7,6 +7,27 @@ from nmrqc.spins.molecule import Molecule, require_number
 from nmrqc.support import limits
 from nmrqc.support.errors import Location, NmrqcError
 
+# The default acquisition.
+_WIDTH_PER_REACH = 2.5  # the outermost line lies 80% of the way to the edge
+_WIDTH_PER_RATE = 10  # Hz per 1/s of decay: room for the tails of the broadest line
+_LEAST_WIDTH_HZ = 100.0
+_ROUND_WIDTHS = (1, 2, 2.5, 4, 5, 8, 10)  # times a power of ten, so that the dwell time is round too
+_DECAY_TIMES = 6  # the slowest line falls to 0.25%
+_UNDAMPED_S = 2.0  # the length of the record if some line never decays
+_FEWEST_POINTS, _MOST_POINTS = 2**10, 2**17
+
+
+def _default_width(reach_hz: float, fastest_rate: float) -> float:
+    needed = max(_WIDTH_PER_REACH * reach_hz + _WIDTH_PER_RATE * fastest_rate, _LEAST_WIDTH_HZ)
+    decade = 10 ** math.floor(math.log10(needed))
+    return float(next(factor * decade for factor in _ROUND_WIDTHS if factor * decade >= needed))
+
+
+def _default_points(width_hz: float, slowest_rate: float) -> int:
+    seconds = _DECAY_TIMES / slowest_rate if slowest_rate else _UNDAMPED_S
+    power_of_two: int = 2 ** math.ceil(math.log2(seconds * width_hz))
+    return min(max(power_of_two, _FEWEST_POINTS), _MOST_POINTS)
+
 
 @dataclass(frozen=True)
 class Located:
@@ -121,11 +142,8 @@ class Acquire(Located):
                 f"{isotope} cannot be decoupled while it is observed", "decouple another isotope", self.where
             )
         rates = [molecule.spins[k].r2 + molecule.spins[k].spread for k in spins]
-        needed = max(2.5 * molecule.reach_hz(isotope) + 10 * max(rates), 100.0)
-        decade = 10 ** math.floor(math.log10(needed))
-        width = self.width_hz or float(decade * next(m for m in (1, 2, 2.5, 4, 5, 8, 10) if m * decade >= needed))
-        seconds = 6 / min(rates) if min(rates) else 2.0
-        points = self.points or 2 ** min(max(math.ceil(math.log2(seconds * width)), 10), 17)
+        width = _default_width(molecule.reach_hz(isotope), max(rates)) if self.width_hz is None else self.width_hz
+        points = _default_points(width, min(rates)) if self.points is None else self.points
         return isotope, points, width
 
     def complete(self, molecule: Molecule) -> "Acquire":

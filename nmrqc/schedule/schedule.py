@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from nmrqc.schedule import encoding
+from nmrqc.schedule.encoding import Json
 from nmrqc.schedule.events import Acquire, Event, Pulse, Rf
 from nmrqc.spins.molecule import Molecule, require_number
 from nmrqc.support.errors import NmrqcError, choose
@@ -32,7 +34,13 @@ class Scan:
     @property
     def pulse_count(self) -> int:
         """Selective pulses, counted once per spin, plus rf events."""
-        return sum(len(e.spins) if isinstance(e, Pulse) else isinstance(e, Rf) for e in self.events)
+        count = 0
+        for event in self.events:
+            if isinstance(event, Pulse):
+                count += len(event.spins)
+            elif isinstance(event, Rf):
+                count += 1
+        return count
 
 
 @dataclass(frozen=True)
@@ -84,17 +92,54 @@ class Schedule:
         return max(scan.duration_s for scan in self.all_scans())
 
     def all_scans(self) -> Iterator[Scan]:
-        return (scan for point in self.points for scan in point.scans)
+        """Yield the scans of every point."""
+        for point in self.points:
+            yield from point.scans
 
     def to_json(self) -> str:
-        from nmrqc.schedule.storage import dumps
-
-        return dumps(self)
+        """Return the JSON form, with one event to a line. docs/formats.md describes it."""
+        return encoding.layout(_document(self)) + "\n"
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the JSON form. An existing file is replaced only with `overwrite`."""
         write(path, self.to_json(), overwrite)
 
     def __repr__(self) -> str:
         return (
             f"<Schedule on {self.molecule.name}: {len(self.points)} x {len(self.scans)} scans, {self.duration_s:.4g} s>"
         )
+
+
+def _scan_document(scan: Scan, names: tuple[str, ...]) -> Json:
+    events = list(scan.events)
+    if scan.acquire:
+        events.append(scan.acquire)
+    return {
+        "weight": scan.weight,
+        "owed_z_deg": {name: angle for name, angle in zip(names, scan.owed_z_deg) if angle},
+        "events": [encoding.event_document(event, names) for event in events],
+    }
+
+
+def _document(schedule: Schedule) -> Json:
+    def scans(point: Point) -> list[Json]:
+        return [_scan_document(scan, schedule.molecule.names) for scan in point.scans]
+
+    first, *later = schedule.points
+    found: Json = {
+        "format": encoding.FORMAT,
+        "version": encoding.VERSION,
+        **encoding.molecule_document(schedule.molecule),
+        "qubits_in": schedule.qubits_in,
+        "qubits_out": schedule.qubits_out,
+        "start": schedule.start,
+        "about": dict(schedule.about),
+        "scans": scans(first),
+    }
+    if first.values or later:
+        found["sweep"] = {
+            "units": dict(schedule.units),
+            "values": [dict(point.values) for point in schedule.points],
+            "later_scans": [scans(point) for point in later],
+        }
+    return found

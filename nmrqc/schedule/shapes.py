@@ -1,6 +1,7 @@
 """Pulse shapes: the Gaussian, and the shape files of Bruker and Varian."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,11 +13,59 @@ from nmrqc.support.files import PathLike, plain, read_text
 from nmrqc.support.linalg import Array
 
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_BRUKER_FULL_SCALE, _VARIAN_FULL_SCALE = 100.0, 1023.0
+_LARGEST_NUMBER = 1e7  # far above any amplitude, phase or count
+_MOST_STEPS = 2**18
+_GAUSSIAN_EDGE = 0.01  # the share of its height at which a Gaussian is cut off
+_LEAST_AREA = 1e-3  # of the peak: below it, the mean of a shape says nothing of its angle
+_STEPS_PER_TURN = 16  # of the phase ramp that moves a pulse to a spin's offset
 
 
 def gaussian(points: int = 200) -> Array:
     """A Gaussian cut off at 1% of its height."""
-    return 0.01 ** ((2 * np.arange(points) + 1) / points - 1) ** 2 + 0j
+    middles = (2 * np.arange(points) + 1) / points - 1  # of the steps, from -1 to 1
+    shape: Array = _GAUSSIAN_EDGE ** (middles**2) + 0j
+    return shape
+
+
+def _rows(lines: list[str], first: int, file: str, bruker: bool) -> Iterator[tuple[list[float], Location]]:
+    """Yield the numbers of each row, from the first line on. Bruker's may begin on the line of ##XYPOINTS=(XY..XY)."""
+    lengths = (2,) if bruker else (2, 3)
+    wanted = "amplitude and phase" if bruker else "phase, amplitude and count"
+    for k in range(first, len(lines)):
+        line = lines[k].partition(")")[2] if bruker and k == first else lines[k]
+        code = re.split(r"#|\$\$", line)[0].strip()
+        if not code:
+            continue
+        where = Location(file, k + 1, 1, lines[k])
+        cells = re.split(r"\s*[,;]\s*|\s+", code.strip(",; \t"))
+        numeric = all(re.fullmatch(_NUMBER, cell) and abs(float(cell)) <= _LARGEST_NUMBER for cell in cells)
+        if not numeric or len(cells) not in lengths:
+            raise NmrqcError(
+                f"a row of this shape should be {wanted}", "use numbers with decimal points, not commas", where
+            )
+        yield [float(cell) for cell in cells], where
+
+
+def _bruker_steps(lines: list[str], first: int, file: str) -> tuple[list[tuple[complex, int]], float]:
+    """Return each row's value and its count of steps, and the full scale."""
+    rows = _rows(lines, first, file, bruker=True)
+    return [(amplitude * np.exp(1j * np.radians(phase)), 1) for (amplitude, phase), _ in rows], _BRUKER_FULL_SCALE
+
+
+def _varian_steps(lines: list[str], file: str) -> tuple[list[tuple[complex, int]], float]:
+    """Return each row's value and its count of steps, and the full scale, which a row with a count of 0 sets."""
+    steps = []
+    full_scale = _VARIAN_FULL_SCALE
+    for numbers, where in _rows(lines, 0, file, bruker=False):
+        phase, amplitude = numbers[:2]
+        count = numbers[2] if len(numbers) == 3 else 1.0
+        if count < 0 or count != int(count) or (count == 0 and amplitude <= 0):
+            raise NmrqcError("a row's count must be a whole number of steps", "use 1 to 255", where)
+        if count == 0:
+            full_scale = amplitude
+        steps.append((amplitude * np.exp(1j * np.radians(phase)), int(count)))
+    return steps, full_scale
 
 
 def parse_shape(text: str, file: str) -> Array:
@@ -26,27 +75,7 @@ def parse_shape(text: str, file: str) -> Array:
     """
     lines = plain(text).split("\n")
     start = next((k for k, line in enumerate(lines) if re.match(r"\s*##\s*XY\s*POINTS", line, re.I)), None)
-    rows, full = [], 1023.0 if start is None else 100.0
-    for k in range(start or 0, len(lines)):
-        code = re.split(r"#|\$\$", lines[k].partition(")")[2] if k == start else lines[k])[0].strip()
-        if not code:
-            continue
-        where, cells = Location(file, k + 1, 1, lines[k]), re.split(r"\s*[,;]\s*|\s+", code.strip(",; \t"))
-        numbers = [float(cell) for cell in cells if re.fullmatch(_NUMBER, cell)]
-        if (
-            len(numbers) < len(cells)
-            or len(cells) not in ((2, 3) if start is None else (2,))
-            or max(map(abs, numbers)) > 1e7
-        ):
-            wanted = "phase, amplitude and count" if start is None else "amplitude and phase"
-            raise NmrqcError(
-                f"a row of this shape should be {wanted}", "use numbers with decimal points, not commas", where
-            )
-        phase, amplitude, count = (*numbers, 1.0)[:3] if start is None else (numbers[1], numbers[0], 1.0)
-        if count < 0 or count != int(count) or not count and amplitude <= 0:
-            raise NmrqcError("a row's count must be a whole number of steps", "use 1 to 255", where)
-        full = full if count else amplitude
-        rows.append((amplitude * np.exp(1j * np.radians(phase)), int(count)))
+    rows, full_scale = _varian_steps(lines, file) if start is None else _bruker_steps(lines, start, file)
     if not any(value and count for value, count in rows):
         raise NmrqcError("this file holds no shape", "give a Bruker shape file, or a Varian .RF file", Location(file))
     declared = re.search(r"^\s*##\s*NPOINTS\s*=\s*(\d{1,9})\s*$", text, re.M)
@@ -54,8 +83,9 @@ def parse_shape(text: str, file: str) -> Array:
         message = f"the header promises {declared[1]} points, and there are {len(rows)}"
         raise NmrqcError(message, "the file may have been cut short", Location(file))
     values, counts = zip(*rows)
-    limits.at_most(sum(counts), 2**18, "steps in a shape")
-    return np.repeat(values, counts) / full
+    limits.at_most(sum(counts), _MOST_STEPS, "steps in a shape")
+    shape: Array = np.repeat(values, counts) / full_scale
+    return shape
 
 
 def read_shape(path: PathLike) -> Array:
@@ -64,7 +94,8 @@ def read_shape(path: PathLike) -> Array:
 
 def area(shape: Array) -> complex:
     """Return the mean of a shape, which sets its angle and its axis."""
-    if abs(mean := complex(shape.mean())) < 1e-3 * np.abs(shape).max():
+    mean = complex(shape.mean())
+    if abs(mean) < _LEAST_AREA * np.abs(shape).max():
         raise NmrqcError(
             "this shape has no net area, so an angle does not fix its power", "use an amplitude-modulated shape"
         )
@@ -77,17 +108,23 @@ def as_wave(isotope: str, field: Array) -> Wave:
 
 
 def as_field(wave: Wave) -> Array:
-    return np.array(wave.amplitude_hz) * np.exp(1j * np.radians(wave.phase_deg))
+    """Turn a channel's lists into x + iy amplitudes in Hz."""
+    field: Array = np.array(wave.amplitude_hz) * np.exp(1j * np.radians(wave.phase_deg))
+    return field
 
 
 def selective(
     shape: Array, spin: Spin, angle: float, phase: float, seconds: float, where: Location | None = None
 ) -> Rf:
-    """Play a shape at a spin's offset, with this phase at its middle, in steps fine enough to follow the offset."""
+    """Play a shape at a spin's offset, with this phase at its middle, in steps fine enough to follow the offset.
+
+    The field is size shape(t) exp(i (phase - 2 pi v t)). Holding each step's phase still costs a factor sinc(v step),
+    so size = angle / (2 pi seconds area sinc(v step)).
+    """
     if seconds <= 0:
         raise NmrqcError("a shaped pulse needs a duration", "give one, such as 2 ms")
-    repeats = int(16 * abs(spin.offset_hz) * seconds / len(shape)) + 1
-    limits.at_most(repeats * len(shape), 2**18, "steps in a shape")
+    repeats = int(_STEPS_PER_TURN * abs(spin.offset_hz) * seconds / len(shape)) + 1
+    limits.at_most(repeats * len(shape), _MOST_STEPS, "steps in a shape")
     shape = np.repeat(shape, repeats)
     step = seconds / len(shape)
     times = step * (np.arange(len(shape)) + 0.5) - seconds / 2

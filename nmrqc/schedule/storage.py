@@ -1,9 +1,8 @@
-"""The JSON form of a schedule; docs/formats.md describes it."""
+"""Read a schedule from its JSON form, which docs/formats.md describes and `Schedule.to_json` writes."""
 
-import json
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import replace
 
+from nmrqc.schedule.encoding import FORMAT, RELAXATION_TIMES, VERSION, Json, molecule_document
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf, Wave
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.spins.molecule import Molecule, Spin, gamma_sign
@@ -11,112 +10,29 @@ from nmrqc.spins.rf_spread import RfSpread
 from nmrqc.support.errors import Location, NmrqcError, choose, located
 from nmrqc.support.files import PathLike, check_format, read_json
 
-FORMAT, VERSION = "nmrqc.schedule", 1
-Json = dict[str, Any]
-_TIMES = ("t1_s", "t2_s", "t2star_s")
+__all__ = ["from_document", "load", "molecule_document", "read_molecule"]
 
 
-def molecule_document(molecule: Molecule) -> Json:
-    """Describe a molecule. `j_hz` is the J of the Hamiltonian."""
-    sample: Json = {
-        "name": molecule.name,
-        "field_hz": molecule.field_hz,
-        "temperature_k": molecule.temperature_k,
-        "carriers_ppm": dict(molecule.carriers_ppm),
-        "rf": {name: asdict(spread) for name, spread in molecule.rf.items()},
-    }
-    if molecule.decoupled_nuclei:
-        sample["decoupled"] = list(molecule.decoupled_nuclei)
-    return {
-        "spins": [
-            {"name": s.name, "isotope": s.isotope, "offset_hz": s.offset_hz}
-            | {key: getattr(s, key) for key in _TIMES if getattr(s, key)}
-            for s in molecule.spins
-        ],
-        "couplings": [
-            {"spins": [a, b], "j_hz": float(molecule.zz[molecule.index(a), molecule.index(b)])}
-            for a, b, _ in molecule.couplings
-        ],
-        "sample": sample,
-    }
-
-
-def _event_document(event: Event, names: tuple[str, ...]) -> Json:
-    found: Json = {"type": type(event).__name__.lower()}
-    if isinstance(event, Pulse):
-        found |= {"spins": [names[k] for k in event.spins], "angle_deg": event.angle_deg, "phase_deg": event.phase_deg}
-    elif isinstance(event, Delay):
-        found |= {"duration_s": event.duration_s} | ({"planned": True} if event.planned else {})
-    elif isinstance(event, Rf):
-        found["step_s"] = event.step_s
-        found["channels"] = {
-            w.isotope: {"amplitude_hz": w.amplitude_hz, "phase_deg": w.phase_deg} for w in event.channels
-        }
-    elif isinstance(event, Acquire):
-        found |= {key: value for key, value in vars(event).items() if key != "where" and value}
-    if isinstance(event, Delay | Rf) and not event.relax:
-        found["relax"] = False
-    if event.where and event.where.line:
-        found["line"] = event.where.line
-    return found
-
-
-def document(schedule: Schedule) -> Json:
-    names = schedule.molecule.names
-
-    def scans(point: Point) -> list[Json]:
-        return [
-            {
-                "weight": scan.weight,
-                "owed_z_deg": {name: angle for name, angle in zip(names, scan.owed_z_deg) if angle},
-                "events": [_event_document(e, names) for e in (*scan.events, scan.acquire) if e],
-            }
-            for scan in point.scans
-        ]
-
-    found: Json = {"format": FORMAT, "version": VERSION} | molecule_document(schedule.molecule)
-    found |= {"qubits_in": schedule.qubits_in, "qubits_out": schedule.qubits_out, "start": schedule.start}
-    found |= {"about": dict(schedule.about), "scans": scans(schedule.points[0])}
-    if schedule.points[0].values or len(schedule.points) > 1:
-        found["sweep"] = {
-            "units": dict(schedule.units),
-            "values": [dict(point.values) for point in schedule.points],
-            "later_scans": [scans(point) for point in schedule.points[1:]],
-        }
-    return found
-
-
-def dumps(schedule: Schedule) -> str:
-    """Write JSON with one event to a line."""
-
-    def layout(value: Any, indent: str) -> str:
-        inner = indent + " "
-        if isinstance(value, dict) and value.keys() & {"scans", "events", "later_scans"}:
-            rows = (f"{inner}{json.dumps(key)}: {layout(item, inner)}" for key, item in value.items())
-            return "{\n" + ",\n".join(rows) + f"\n{indent}}}"
-        if isinstance(value, list) and value and isinstance(value[0], dict | list):
-            return "[\n" + ",\n".join(inner + layout(item, inner) for item in value) + f"\n{indent}]"
-        return json.dumps(value)
-
-    return layout(document(schedule), "") + "\n"
-
-
-def _number(value: Any) -> float:
+def _number(value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise TypeError(f"{value!r:.40} is not a number")
     return float(value)
 
 
+def _read_spin(found: Json) -> Spin:
+    name, isotope, offset_hz = found["name"], found["isotope"], _number(found["offset_hz"])
+    times = {key: _number(found[key]) for key in RELAXATION_TIMES if found.get(key) is not None}
+    return Spin(name, isotope, offset_hz, **times)
+
+
+def _read_rf_spread(found: Json) -> RfSpread:
+    shape, signal = found["shape"], _number(found["signal"])
+    return RfSpread(shape, signal, tuple((_number(factor), _number(weight)) for factor, weight in found["table"]))
+
+
 def read_molecule(found: Json) -> Molecule:
-    spins = tuple(
-        Spin(
-            s["name"],
-            s["isotope"],
-            _number(s["offset_hz"]),
-            **{key: _number(s[key]) for key in _TIMES if s.get(key) is not None},
-        )
-        for s in found["spins"]
-    )
+    """Undo `molecule_document`."""
+    spins = tuple(_read_spin(spin) for spin in found["spins"])
     sample = found.get("sample", {})
     if not isinstance(decoupled := sample.get("decoupled", []), list):
         raise TypeError("decoupled is not a list of nuclei")
@@ -133,10 +49,7 @@ def read_molecule(found: Json) -> Molecule:
     return replace(
         bare,
         couplings=tuple(couplings),
-        rf={
-            name: RfSpread(s["shape"], _number(s["signal"]), tuple((_number(a), _number(b)) for a, b in s["table"]))
-            for name, s in sample.get("rf", {}).items()
-        },
+        rf={name: _read_rf_spread(spread) for name, spread in sample.get("rf", {}).items()},
         field_hz=_number(sample.get("field_hz", bare.field_hz)),
         temperature_k=_number(sample.get("temperature_k", bare.temperature_k)),
     )
@@ -189,26 +102,34 @@ def _read_scan(found: Json, molecule: Molecule, source: str) -> Scan:
     return Scan(played, tuple(owed), _number(found.get("weight", 1.0)), acquire)
 
 
-def from_document(found: Any, file: str) -> Schedule:
+def _read_points(found: Json, molecule: Molecule, source: str) -> tuple[Point, ...]:
+    sweep = found.get("sweep", {})
+    scans_of_points = [found["scans"], *sweep.get("later_scans", ())]
+    points = []
+    for listed, swept in zip(scans_of_points, sweep.get("values", [{}]), strict=True):
+        scans = tuple(_read_scan(scan, molecule, source) for scan in listed)
+        points.append(Point(scans, {name: _number(value) for name, value in swept.items()}))
+    if any(point.values.keys() != points[0].values.keys() for point in points):
+        raise ValueError("the sweep's points name different parameters")
+    return tuple(points)
+
+
+def from_document(found: Json, file: str) -> Schedule:
+    """Build a schedule from parsed JSON, or say how that is damaged."""
     with located(Location(file)):
         check_format(found, FORMAT, VERSION)
         try:
-            molecule, about, sweep = read_molecule(found), dict(found.get("about", {})), found.get("sweep", {})
-            source = str(about.get("source", file))
-            points = tuple(
-                Point(
-                    tuple(_read_scan(scan, molecule, source) for scan in scans),
-                    {name: _number(value) for name, value in values.items()},
-                )
-                for scans, values in zip(
-                    [found["scans"], *sweep.get("later_scans", ())], sweep.get("values", [{}]), strict=True
-                )
+            molecule = read_molecule(found)
+            about = dict(found.get("about", {}))
+            return Schedule(
+                molecule=molecule,
+                points=_read_points(found, molecule, str(about.get("source", file))),
+                qubits_in=tuple(found.get("qubits_in", molecule.names)),
+                qubits_out=tuple(found.get("qubits_out", molecule.names)),
+                start=found.get("start", "thermal"),
+                units={name: str(unit) for name, unit in found.get("sweep", {}).get("units", {}).items()},
+                about=about,
             )
-            if any(point.values.keys() != points[0].values.keys() for point in points):
-                raise ValueError("the sweep's points name different parameters")
-            into, out = (tuple(found.get(key, molecule.names)) for key in ("qubits_in", "qubits_out"))
-            units = {name: str(unit) for name, unit in sweep.get("units", {}).items()}
-            return Schedule(molecule, points, into, out, found.get("start", "thermal"), units, about)
         except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
             problem = f"the key {error} is missing" if isinstance(error, KeyError) else str(error)
             raise NmrqcError(f"the schedule is damaged: {problem}", "compile it again from its source") from None
