@@ -1,4 +1,11 @@
-"""Where a molecule's lines lie, and their complex integrals fitted to an FID."""
+"""Where a molecule's lines lie, and their complex integrals fitted to an FID.
+
+The molecule fixes the shape of each transition j, which is close to exp((2 pi i v_j - r_j) t) and starts at 1. So
+
+    FID(t) = sum_j integral_j shape_j(t)
+
+is linear in the integrals, and is solved by least squares. That holds however much the lines overlap.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -13,6 +20,13 @@ from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.transitions import MOST_LINES, Transitions, find_transitions
 from nmrqc.support import limits
 from nmrqc.support.linalg import Array
+
+_MERGED_WIDTHS = 0.05  # lines closer than this share of their width are reported as one
+_INDISTINCT = 1e-13  # of the largest eigenvalue of the shapes' overlaps: below it is rounding
+_MINOR_SHARE = 0.01  # a transition with less than this of a group's greatest intensity has no say in its label
+_BYTES_PER_VALUE = 48  # three complex copies of the shapes
+_SAFE_WIDTH = 2.5  # times the reach of the first-order lines: in a width above that, nothing folds
+_VISIBLE_STRENGTH = 0.03  # a transition weaker than this has under 0.1% of a line's height, and may fold unremarked
 
 
 @dataclass(frozen=True)
@@ -30,33 +44,39 @@ class Line:
     integral: complex = 0j
 
 
+def _spin_states(molecule: Molecule, basis_states: Array, spin: int) -> Array:
+    """Return the state, 0 or 1, of one spin in each of some basis states."""
+    return (basis_states >> (len(molecule) - 1 - spin)) & 1
+
+
 def shapes(molecule: Molecule, found: Transitions, chosen: Array, times: Array) -> Array:
     """Return the FID of unit integral for some transitions: exact under weak coupling, else one Lorentzian each."""
     if found.vectors is not None:
-        return np.exp(np.outer(2j * np.pi * found.hz[chosen] - found.rate[chosen], times))
+        lorentzians: Array = np.exp(np.outer(2j * np.pi * found.hz[chosen] - found.rate[chosen], times))
+        return lorentzians
     rows = np.empty((len(chosen), len(times)), complex)
     for spin in np.unique(found.spin[chosen]):
         mine = found.spin[chosen] == spin
-        block = np.tile(
-            own_factor(molecule, spin, times) * np.exp(-molecule.spins[spin].spread * times), (mine.sum(), 1)
-        )
-        for partner in np.nonzero(molecule.zz[spin])[0].tolist():
+        singlet = own_factor(molecule, spin, times) * np.exp(-molecule.spins[spin].spread * times)
+        block = np.tile(singlet, (mine.sum(), 1))
+        for partner in np.flatnonzero(molecule.zz[spin]).tolist():
             identity, z = partner_factors(molecule, spin, partner, times)
-            block *= np.array([identity + z, identity - z])[
-                found.low[chosen][mine] >> (len(molecule) - 1 - partner) & 1
-            ]
+            by_state = np.array([identity + z, identity - z])  # if the partner starts in |0>, and in |1>
+            block *= by_state[_spin_states(molecule, found.low[chosen][mine], partner)]
         rows[mine] = block
     return rows
 
 
 def _merge(found: Transitions, width: float, seconds: float) -> list[Array]:
-    """Group the transitions that the record cannot tell apart, folding included."""
+    """Group the transitions that the record cannot tell apart. Frequency is a circle here, because lines fold."""
     folded = (found.hz + width / 2) % width
     order = np.argsort(folded, kind="stable")
-    resolution = 0.05 * (1 / seconds + found.rate[order] / np.pi)
+    line_widths = 1 / seconds + found.rate[order] / np.pi
     gaps = np.diff(folded[order], append=folded[order[0]] + width)
-    ends = np.nonzero(gaps > resolution)[0] + 1
-    return np.split(np.roll(order, -ends[0]), ends[1:] - ends[0]) if len(ends) else [order]
+    starts = np.flatnonzero(gaps > _MERGED_WIDTHS * line_widths) + 1
+    if not len(starts):
+        return [order]
+    return np.split(np.roll(order, -starts[0]), starts[1:] - starts[0])
 
 
 class LineFit:
@@ -66,34 +86,44 @@ class LineFit:
     """
 
     def __init__(self, molecule: Molecule, isotope: str, full: bool, points: int, width: float) -> None:
-        self.molecule, self.isotope, self.dwell = molecule, isotope, 1 / width
-        found = self.transitions = find_transitions(molecule, isotope, full)
+        found = find_transitions(molecule, isotope, full)
+        self.molecule = molecule
+        self.isotope = isotope
+        self.dwell = 1 / width
+        self.transitions = found
         limits.at_most(len(found.hz), MOST_LINES, "lines to fit", "use fewer spins, or --coupling weak")
-        limits.fits_in_memory(48 * len(found.hz) * points, "fitting the lines", "use fewer points")
+        limits.fits_in_memory(_BYTES_PER_VALUE * len(found.hz) * points, "fitting the lines", "use fewer points")
         self.groups = _merge(found, width, points / width)
         self.shapes = shapes(molecule, found, np.arange(len(found.hz)), np.arange(points) / width)
         values, vectors = np.linalg.eigh(self.shapes.conj() @ self.shapes.T)
-        kept = values > 1e-13 * values[-1]
+        kept = values > _INDISTINCT * values[-1]
         # The record sees the transitions' integrals only through these directions, with these weights.
-        self.directions, self.weights = vectors[:, kept], np.sqrt(values[kept])
+        self.directions: Array = vectors[:, kept]
+        self.weights: Array = np.sqrt(values[kept])
 
     @cached_property
     def _envelopes(self) -> Envelopes | None:
         spreads = np.array([self.molecule.spins[k].spread for k in self.transitions.spin])
-        if not spreads.any() or len(spreads) * FEWEST_KNOTS > MOST_COLUMNS or self.shapes.shape[1] <= len(spreads) + 1:
+        lines, points = self.shapes.shape
+        too_many_lines = lines * FEWEST_KNOTS > MOST_COLUMNS
+        too_few_points = points <= lines + 1
+        if not spreads.any() or too_many_lines or too_few_points:
             return None
         return Envelopes(self.shapes, spreads, self.dwell)
 
     def without_echoes(self, signal: Array) -> tuple[Array, float]:
         """Return an FID with the same integrals whose lines decay plainly, and how unsure those integrals are."""
-        if not self._envelopes or not (found := self._envelopes.correct(signal)):
+        found = self._envelopes.correct(signal) if self._envelopes else None
+        if found is None:
             return signal, 0.0
         change = found.integrals - self._plain_integrals(signal)
         return signal + change @ self.shapes, found.doubt
 
     def project(self, signal: Array) -> Array:
         """Return an FID's coordinates in an orthonormal basis of the line shapes."""
-        return self.directions.conj().T @ (self.shapes @ signal.conj()).conj() / self.weights
+        overlaps = (self.shapes @ signal.conj()).conj()  # conjugating the signal saves a copy of the shapes
+        coordinates: Array = self.directions.conj().T @ overlaps / self.weights
+        return coordinates
 
     def noise(self, signal: Array) -> float:
         """Estimate the standard deviation of each real and imaginary point, from what the lines do not explain."""
@@ -101,28 +131,30 @@ class LineFit:
         return float(np.linalg.norm(residue) / np.sqrt(2 * max(len(signal) - len(self.weights), 1)))
 
     def _plain_integrals(self, signal: Array) -> Array:
-        return self.directions @ (self.project(signal) / self.weights)
+        integrals: Array = self.directions @ (self.project(signal) / self.weights)
+        return integrals
 
     def integrals(self, signal: Array) -> Array:
         """Return the integral of each transition; those that cannot be told apart share theirs."""
         return self._plain_integrals(self.without_echoes(signal)[0])
 
     def lines(self, signal: Array) -> list[Line]:
+        """Return one line for each group, from high frequency to low."""
         integrals = self.integrals(signal)
         lines = [replace(self._describe(group), integral=complex(integrals[group].sum())) for group in self.groups]
         return sorted(lines, key=lambda line: -line.hz)
 
     def _describe(self, group: Array) -> Line:
+        """Say whose line a group of transitions is, where it lies, and what state each partner is in."""
         found, molecule = self.transitions, self.molecule
-        strengths = found.strength[group] ** 2
-        group = group[strengths > 0.01 * strengths.max()]
-        owners, partners = np.unique(found.spin[group]), {}
-        for k in np.nonzero(molecule.zz[owners].any(axis=0))[0]:
+        intensities = found.strength[group] ** 2
+        group = group[intensities > _MINOR_SHARE * intensities.max()]
+        owners = np.unique(found.spin[group])
+        levels = np.concatenate([found.low[group], found.high[group]])
+        partners = {}
+        for k in np.flatnonzero(molecule.zz[owners].any(axis=0)).tolist():
             if k not in owners:
-                states = {
-                    *found.low[group] >> (len(molecule) - 1 - k) & 1,
-                    *found.high[group] >> (len(molecule) - 1 - k) & 1,
-                }
+                states = set(_spin_states(molecule, levels, k).tolist())
                 partners[molecule.names[k]] = str(states.pop()) if len(states) == 1 else "?"
         hz = float(np.mean(found.hz[group]))
         return Line("+".join(molecule.names[k] for k in owners), partners, hz, float(molecule.ppm(self.isotope, hz)))
@@ -132,41 +164,62 @@ line_fit = lru_cache(maxsize=4)(LineFit)
 
 
 def fit_for(fid: Fid, molecule: Molecule, coupling: str) -> LineFit:
+    """Return the fit that serves every FID recorded like this one."""
     full = molecule.full_coupling(coupling)
     return line_fit(molecule.decoupled(fid.decoupled), fid.isotope, full, len(fid.signal), fid.width_hz)
 
 
 def fit_lines(fid: Fid, molecule: Molecule, *, coupling: str = "auto") -> list[Line]:
-    """Fit the integrals of a molecule's lines to an FID, and list them from high frequency to low."""
+    """Fit the integrals of a molecule's lines to an FID, and list them from high frequency to low.
+
+    Args:
+        fid: The signal, simulated or measured.
+        molecule: Gives the lines' places and widths, which are not fitted.
+        coupling: `weak` keeps only the ZZ terms, `full` also the flip-flops of like spins; `auto` is full if they matter.
+    """
     return fit_for(fid, molecule, coupling).lines(fid.signal)
 
 
+def _full_thermal_lines(molecule: Molecule, isotope: str, cutoff: float) -> tuple[Array, Array]:
+    """Return offsets (E_high - E_low) / 2 pi and heights |<high| sum of lowering operators |low>|^2 / 2^(n - 1)."""
+    n = len(molecule)
+    limits.fits_in_memory(8 * 4**n, f"listing the lines of {n} spins")
+    offsets = []
+    heights = []
+    for low, high in transitions(molecule, sectors(molecule, True), isotope):
+        operator = lowering(molecule, molecule.channel(isotope), high.states, low.states)
+        block = (high.vectors.T @ (operator @ low.vectors)) ** 2 / 2 ** (n - 1)
+        upper, lower = np.nonzero(block > cutoff)
+        offsets.append((high.energies[upper] - low.energies[lower]) / (2 * np.pi))
+        heights.append(block[upper, lower])
+    return np.concatenate(offsets), np.concatenate(heights)
+
+
 def thermal_lines(molecule: Molecule, isotope: str, full: bool, cutoff: float = 1e-6) -> tuple[Array, Array]:
-    """Return the offsets in Hz and the heights of the lines after a 90 degree pulse, with no FID simulated."""
-    n, spins, parts = len(molecule), molecule.channel(isotope), []
-    if not (full and molecule.like_pairs):
-        found = find_transitions(molecule, isotope, False)
-        parts.append((found.hz, 1 / np.bincount(found.spin)[found.spin]))
+    """Return the offsets in Hz and the heights of the lines after a 90 degree pulse, with no FID simulated.
+
+    Each spin's lines add up to 1. Those no higher than `cutoff` are left out.
+    """
+    molecule.channel(isotope)  # refuses an isotope that the molecule lacks
+    if full and molecule.like_pairs:
+        hz, heights = _full_thermal_lines(molecule, isotope, cutoff)
     else:
-        limits.fits_in_memory(8 * 4**n, f"listing the lines of {n} spins")
-        for low, high in transitions(molecule, sectors(molecule, True), isotope):
-            heights = (
-                high.vectors.T @ (lowering(molecule, spins, high.states, low.states) @ low.vectors)
-            ) ** 2 / 2 ** (n - 1)
-            upper, lower = np.nonzero(heights > cutoff)
-            parts.append(((high.energies[upper] - low.energies[lower]) / (2 * np.pi), heights[upper, lower]))
-    hz, heights = map(np.concatenate, zip(*parts))
+        found = find_transitions(molecule, isotope, False)
+        lines_of_spin = np.bincount(found.spin)
+        hz, heights = found.hz, 1 / lines_of_spin[found.spin]
     order = np.argsort(-hz)
-    return hz[order][heights[order] > cutoff], heights[order][heights[order] > cutoff]
+    shown = order[heights[order] > cutoff]
+    return hz[shown], heights[shown]
 
 
 def folding(molecule: Molecule, isotope: str, full: bool, width: float) -> str | None:
     """Say so if a line lies outside the spectral width."""
-    if 2.5 * molecule.reach_hz(isotope) < width:
+    if _SAFE_WIDTH * molecule.reach_hz(isotope) < width:
         return None
     found = find_transitions(molecule, isotope, full)
-    reach = np.where(np.abs(found.strength) > 0.03, np.abs(found.hz), 0)
-    if reach[worst := np.argmax(reach)] < width / 2:
+    reach = np.where(np.abs(found.strength) > _VISIBLE_STRENGTH, np.abs(found.hz), 0)
+    worst = np.argmax(reach)
+    if reach[worst] < width / 2:
         return None
     return (
         f"a line of {molecule.names[found.spin[worst]]} at {found.hz[worst]:g} Hz will fold: the width of {width:g} Hz "

@@ -1,4 +1,11 @@
-"""Read product operators, such as X on one spin times Z on some partners, off the lines of an FID."""
+"""Read product operators, such as X on one spin times Z on some partners, off the lines of an FID.
+
+Under weak coupling such a term is a sum over the observed spin's lines, each with the sign of its partners' Zs:
+
+    -<(Y + iX) Z...> = sum_j integral_j (-1)^(number of those partners in |1> on line j).
+
+Under full coupling the signs become the term's elements between eigenstates, each over its line's strength.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,6 +21,8 @@ from nmrqc.support.linalg import Array
 NOISE_GAIN = 100.0
 # Under full coupling a little of a term lies on faint combination lines. Up to this share may be left out, as a bias.
 BIAS = 0.1
+_FAINT_STRENGTHS = (0.0, 0.01, 0.1)  # the lines to leave out, tried in turn: none, then those up to each strength
+_ROUNDING = 1e-8  # the share of a term that may lie outside what the record sees
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,39 +39,65 @@ class Terms:
 
     @property
     def noise_gain(self) -> Array:
-        return np.linalg.norm(self.estimator, axis=1)
+        """The standard error of each term, for noise of 1 in each point of the FID."""
+        gains: Array = np.linalg.norm(self.estimator, axis=1)
+        return gains
+
+
+def _z_product(basis_states: Array, mask: int) -> Array:
+    """Return, in each basis state, the product of the Zs on the bits of a mask."""
+    signs: Array = (-1.0) ** np.bitwise_count(basis_states & mask)
+    return signs
 
 
 def _in_lines(fit: LineFit, spin: int, partners: tuple[int, ...]) -> Iterator[tuple[Array, float]]:
     """Yield the ways to write a term as a combination of line integrals, each with its bias, the least first."""
-    found, n = fit.transitions, len(fit.molecule)
-    mask, bit = sum(1 << (n - 1 - k) for k in partners), 1 << (n - 1 - spin)
+    found = fit.transitions
+    n = len(fit.molecule)
+    partner_bits = sum(1 << (n - 1 - k) for k in partners)
     if found.vectors is None:
         if all(fit.molecule.zz[spin, k] for k in partners):
-            yield (found.spin == spin) * (-1.0) ** np.bitwise_count(found.low & mask), 0.0
+            yield np.where(found.spin == spin, _z_product(found.low, partner_bits), 0.0), 0.0
         return
-    (lower,) = np.nonzero(np.arange(2**n) & bit == 0)
-    signs = (-1.0) ** np.bitwise_count(lower & mask)
-    elements = ((found.vectors[lower].T * signs) @ found.vectors[lower | bit])[found.low, found.high]
-    for faintest in (0.0, 0.01, 0.1):
-        used = elements * (np.abs(found.strength) > faintest)
-        if (bias := math.sqrt(max(1 - used @ used / len(lower), 0.0))) < BIAS:
+    spin_bit = 1 << (n - 1 - spin)
+    spin_up = np.flatnonzero((np.arange(2**n) & spin_bit) == 0)
+    spin_down = spin_up | spin_bit
+    in_eigenbasis = (found.vectors[spin_up].T * _z_product(spin_up, partner_bits)) @ found.vectors[spin_down]
+    elements = in_eigenbasis[found.low, found.high]
+    for faintest in _FAINT_STRENGTHS:
+        used = np.where(np.abs(found.strength) > faintest, elements, 0.0)
+        bias = math.sqrt(max(1 - used @ used / len(spin_up), 0.0))
+        if bias < BIAS:
             yield used / found.strength, bias
+
+
+def _estimator(fit: LineFit, spin: int, combination: Array) -> Array | None:
+    """Return the row that reads a combination of integrals, or None if the record hides it or buries it in noise."""
+    seen = combination @ fit.directions
+    if not np.linalg.norm(seen) > (1 - _ROUNDING) * np.linalg.norm(combination):
+        return None
+    row: Array = seen / fit.weights
+    main_line = np.argmax(np.abs(combination * fit.transitions.strength))
+    lines = 2 ** np.count_nonzero(fit.molecule.zz[spin])
+    gain_if_resolved = np.sqrt(lines) / np.linalg.norm(fit.shapes[main_line])
+    return row if np.linalg.norm(row) < NOISE_GAIN * gain_if_resolved else None
+
+
+def _subsets(spins: Sequence[int]) -> Iterator[tuple[int, ...]]:
+    for size in range(len(spins) + 1):
+        yield from combinations(spins, size)
 
 
 def determined_terms(fit: LineFit, spins: Sequence[int]) -> Terms:
     """Find the terms among some spins that can be told from everything else in the spectrum."""
     labels, rows, biases = [], [], []
     for spin in set(spins) & set(fit.molecule.channel(fit.isotope)):
-        others = [k for k in spins if k != spin]
-        for partners in (chosen for size in range(len(spins)) for chosen in combinations(others, size)):
-            for wanted, bias in _in_lines(fit, spin, partners):
-                seen, size = wanted @ fit.directions, np.linalg.norm(wanted)
-                line = np.linalg.norm(fit.shapes[np.argmax(np.abs(wanted * fit.transitions.strength))])
-                lone = np.sqrt(2 ** np.count_nonzero(fit.molecule.zz[spin])) / line
-                if np.linalg.norm(seen) > (1 - 1e-8) * size and np.linalg.norm(seen / fit.weights) < NOISE_GAIN * lone:
+        for partners in _subsets([k for k in spins if k != spin]):
+            for combination, bias in _in_lines(fit, spin, partners):
+                row = _estimator(fit, spin, combination)
+                if row is not None:
                     labels.append((spin, partners))
-                    rows.append(seen / fit.weights)
+                    rows.append(row)
                     biases.append(bias)
                     break
     return Terms(tuple(labels), np.reshape(rows, (len(rows), len(fit.weights))), np.array(biases))

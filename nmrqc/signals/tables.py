@@ -8,7 +8,6 @@ import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,31 +15,43 @@ from nmrqc.signals.fid import Fid, Spectrum
 from nmrqc.support import cache
 from nmrqc.support.errors import Location, NmrqcError
 from nmrqc.support.files import PathLike, writable
+from nmrqc.support.linalg import Array
 
 NPZ_VERSION = 1
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet runs a cell that begins with one of these
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def _inert(cell: object) -> object:
+    if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS):
+        return "'" + cell
+    return cell
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     """Write CSV in which no text can be taken for a spreadsheet formula."""
-
-    def cell(value: Any) -> Any:
-        return "'" + value if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
-
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows([cell(value) for value in row] for row in (header, *rows))
+    writer = csv.writer(buffer, lineterminator="\n")
+    for row in (header, *rows):
+        writer.writerow(map(_inert, row))
     return buffer.getvalue()
 
 
 def table_kind(path: PathLike) -> str:
+    """Return a table's ending, .csv or .npz, and refuse any other."""
     if (kind := Path(path).suffix.lower()) not in (".csv", ".npz"):
         raise NmrqcError("a table is written as .csv or .npz", "change the file's ending", Location(str(path)))
     return kind
 
 
-def _columns(item: Fid | Spectrum) -> tuple[dict[str, np.ndarray], np.ndarray]:
+def _axes(item: Fid | Spectrum) -> dict[str, Array]:
+    """Return the columns that place each value. A spectrum runs from high frequency to low, as it is drawn."""
     if isinstance(item, Fid):
-        return {"time_s": item.times}, item.signal
-    return {"offset_hz": item.hz[::-1], "ppm": item.ppm[::-1]}, item.intensity[::-1]
+        return {"time_s": item.times}
+    return {"offset_hz": item.hz[::-1], "ppm": item.ppm[::-1]}
+
+
+def _data(item: Fid | Spectrum) -> Array:
+    return item.signal if isinstance(item, Fid) else item.intensity[::-1]
 
 
 def _header(fixed: list[str], swept: list[str]) -> list[str]:
@@ -71,32 +82,44 @@ def is_remembered(data: bytes) -> bool:
     return os.path.isfile(_record(data))
 
 
-def encode(items: Sequence[Fid | Spectrum], path: PathLike, about: Mapping[str, Any]) -> str | bytes:
-    """Lay out one FID or spectrum per sweep point, in the form that the path's ending asks for."""
-    swept, parts = list(items[0].values), [_columns(item) for item in items]
-    if table_kind(path) == ".csv":
-        blocks = (
-            np.column_stack([*axes.values(), data.real, data.imag, np.tile(list(item.values.values()), (len(data), 1))])
-            for item, (axes, data) in zip(items, parts)
-        )
-        rows = (",".join(map(repr, row)) + "\n" for block in blocks for row in block.tolist())
-        text = csv_text(_header([*parts[0][0], "real", "imag"], swept), ()) + "".join(rows)
-        _remember(writable(text).encode())
-        return text
-    if len({len(data) for _, data in parts}) > 1:
+def _as_csv(items: Sequence[Fid | Spectrum]) -> str:
+    """Write one row for each value: its axes, its real and imaginary parts, and the parameters swept."""
+    header = _header([*_axes(items[0]), "real", "imag"], list(items[0].values))
+    lines = [csv_text(header, ())]
+    for item in items:
+        data = _data(item)
+        swept = np.tile(list(item.values.values()), (len(data), 1))
+        block = np.column_stack([*_axes(item).values(), data.real, data.imag, swept])
+        lines += [",".join(map(repr, row)) + "\n" for row in block.tolist()]
+    return "".join(lines)
+
+
+def _as_npz(items: Sequence[Fid | Spectrum], about: Mapping[str, object]) -> bytes:
+    """Write the axes and the signal as arrays, with one row for each point if there is a sweep."""
+    first = items[0]
+    if len({len(_data(item)) for item in items}) > 1:
         raise NmrqcError("the points of the sweep differ in length, so they make no array", "write CSV instead")
-    arrays: dict[str, Any] = {name: np.array([axes[name] for axes, _ in parts]) for name in parts[0][0]}
-    arrays["signal"] = np.array([data for _, data in parts])
-    if not swept:
-        arrays = {name: array[0] for name, array in arrays.items()}
-    arrays |= {f"sweep_{name}": np.array([item.values[name] for item in items]) for name in swept}
-    kind = type(items[0]).__name__.lower()
-    arrays |= {
-        "format": f"nmrqc.{kind}",
-        "version": NPZ_VERSION,
-        "isotope": items[0].isotope,
-        "about": json.dumps(about),
-    }
-    buffer = io.BytesIO()
-    np.savez(buffer, **arrays)
-    return buffer.getvalue()
+    arrays: dict[str, Array] = {}
+    if first.values:
+        for name in _axes(first):
+            arrays[name] = np.array([_axes(item)[name] for item in items])
+        arrays["signal"] = np.array([_data(item) for item in items])
+        for name in first.values:
+            arrays[f"sweep_{name}"] = np.array([item.values[name] for item in items])
+    else:
+        arrays |= _axes(first)
+        arrays["signal"] = _data(first)
+    arrays["format"] = np.array("nmrqc.fid" if isinstance(first, Fid) else "nmrqc.spectrum")
+    arrays["version"] = np.array(NPZ_VERSION)
+    arrays["isotope"] = np.array(first.isotope)
+    arrays["about"] = np.array(json.dumps(about))
+    return cache.npz_bytes(arrays)
+
+
+def encode(items: Sequence[Fid | Spectrum], path: PathLike, about: Mapping[str, object]) -> str | bytes:
+    """Lay out one FID or spectrum per sweep point, in the form that the path's ending asks for."""
+    if table_kind(path) == ".npz":
+        return _as_npz(items, about)
+    text = _as_csv(items)
+    _remember(writable(text).encode())
+    return text
