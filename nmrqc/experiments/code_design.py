@@ -1,4 +1,8 @@
-"""Does a code pay on this molecule? Compile the candidates, and simulate them with the cost of their own gates."""
+"""Does a code pay on this molecule? Compile the candidates, and simulate them with the cost of their own gates.
+
+Encoding, storage and recovery make a channel on the data spin, which takes a Bloch vector r to M r + c. Its
+entanglement fidelity is (1 + Tr M) / 4. A code pays where that is above the best bare spin's.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,6 +18,7 @@ from nmrqc.compiler.options import Options
 from nmrqc.compiler.pipeline import compile_program
 from nmrqc.program.gates import gate
 from nmrqc.program.program import Barrier, Case, Preparation, Program, Refocus, Run
+from nmrqc.schedule.schedule import Schedule
 from nmrqc.simulator.sample.averaging import deviations
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits
@@ -24,6 +29,13 @@ from nmrqc.support.progress import track
 CANDIDATES = ("phase-flip", "leung4", "five-qubit", "search3", "search4")
 # Inputs along +x, +y, +z and -z: enough to fix a channel on one qubit.
 _INPUTS = (("h",), ("h", "s"), (), ("x",))
+_SEARCH_SIZES = {"search2": 2, "search3": 3, "search4": 4}  # the spins of each code that is searched for
+_MOST_SPINS = 9  # each point is a density matrix of the whole molecule
+_LEAST_GAIN = 1e-6  # a code that gains less fidelity than this does not pay
+_LONGEST_S = 1e9  # far past any relaxation time
+_CURVE_T2S = (0.01, 3.0)  # the curves' first and last storage time, in units of the longest T2
+_CURVE_POINTS = 17
+_GATES_PER_SPIN = 3  # a rough count of the two-spin gates that encoding and recovery take, for choosing spins
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +58,11 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """Codes against the best bare spin, `bare_spin`, whose entanglement fidelity after `storage_s` is `bare`.
+
+    `bare_curve` is the fidelity of the best bare spin at each of `times`, in seconds.
+    """
+
     molecule: Molecule = field(repr=False)
     storage_s: float
     bare_spin: str
@@ -57,99 +74,147 @@ class Comparison:
     @property
     def best(self) -> Candidate | None:
         """The best code at the time asked for, or None if the bare spin is."""
-        return max(
-            (c for c in self.candidates if c.fidelity > self.bare + 1e-6), key=lambda c: c.fidelity, default=None
-        )
+        paying = [candidate for candidate in self.candidates if candidate.fidelity > self.bare + _LEAST_GAIN]
+        return max(paying, key=lambda candidate: candidate.fidelity, default=None)
 
 
 def _bare(molecule: Molecule, seconds: float) -> Array:
+    """Return the entanglement fidelity of each spin, left alone for a time."""
     return np.array([spin.idle_fidelity(seconds) for spin in molecule.spins])
 
 
 def _choose_spins(molecule: Molecule, count: int, seconds: float) -> tuple[int, ...] | None:
-    """Grow a group from each spin by what costs least: its own decay, and everyone's during the gates that reach it."""
-    distance, rates = np.array(network(molecule).distance), np.array([spin.r2 for spin in molecule.spins])
-    loss, options = 1 - _bare(molecule, seconds), []
-    with np.errstate(invalid="ignore"):
-        reach = np.nan_to_num(3 * count * rates.mean() * distance, nan=np.inf, posinf=np.inf)
+    """Grow a group from each spin by what costs least: its own decay, and everyone's during the gates that reach it.
+
+    A code corrects one error, so a spin's own loss counts in second order. None means that no group is connected.
+    """
+    if count > len(molecule):
+        return None
+    gate_times = np.array(network(molecule).distance)
+    mean_rate = np.mean([spin.r2 for spin in molecule.spins])
+    gate_loss = _GATES_PER_SPIN * count * mean_rate * gate_times
+    storage_loss = (1 - _bare(molecule, seconds)) ** 2
+    groups = []
     for data in range(len(molecule)):
         group = [data]
         while len(group) < count:
-            group.append(
-                min(set(range(len(molecule))) - set(group), key=lambda k: reach[k, group].min() + loss[k] ** 2)
-            )
-        options.append((reach[data, group].sum() + np.sum(loss[group] ** 2), tuple(group)))
-    return min(options)[1] if min(options)[0] < np.inf else None
+            free = [k for k in range(len(molecule)) if k not in group]
+            group.append(min(free, key=lambda k: gate_loss[k, group].min() + storage_loss[k]))
+        groups.append((gate_loss[data, group].sum() + storage_loss[group].sum(), tuple(group)))
+    loss, best = min(groups)
+    return best if loss < np.inf else None
 
 
-def _simulated(
-    molecule: Molecule, code: Circuits, spins: tuple[int, ...], times: Array, options: Options, coupling: str
-) -> tuple[Array, float, int]:
-    encode, recover = ([step.on(spins) for step in steps] for steps in (code.encoder, code.recover(code.n)))
-    runs = (
-        Run((*(gate(name, spins[0]) for name in names), Barrier(), *encode, Refocus(float(t), zeeman=True), *recover))
-        for names in _INPUTS
-        for t in times
-    )
-    schedule = compile_program(Program(molecule, tuple(Case((run,)) for run in runs), Preparation("pure")), options)
-    outside, inside = 2 ** spins[0], 2 ** (len(molecule) - 1 - spins[0])
-    reduced = (
-        np.einsum("aibajb->ij", state.reshape((outside, 2, inside) * 2))
-        for state in deviations(schedule, "auto", coupling)
-    )
-    x, y, up, down = np.array([[np.trace(p @ state).real for p in (X, Y, Z)] for state in reduced]).reshape(4, -1, 3)
-    centre, shortest = (up + down) / 2, schedule.points[2 * len(times)].scans[0]
-    return (
-        (1 + (x - centre)[:, 0] + (y - centre)[:, 1] + (up - centre)[:, 2]) / 4,
-        shortest.duration_s,
-        shortest.pulse_count,
-    )
+def _memory(molecule: Molecule, code: Circuits, spins: tuple[int, ...], times: Array) -> Program:
+    """Return the program that encodes, waits and recovers: each time for the first input, then for the next."""
+    encode = [step.on(spins) for step in code.encoder]
+    recover = [step.on(spins) for step in code.recover(code.n)]
+    cases = []
+    for names in _INPUTS:
+        prepare = [gate(name, spins[0]) for name in names]
+        for seconds in times:
+            run = Run((*prepare, Barrier(), *encode, Refocus(float(seconds), zeeman=True), *recover))
+            cases.append(Case((run,)))
+    return Program(molecule, tuple(cases), Preparation("pure"))
+
+
+def _bloch_vector(state: Array, spin: int) -> list[float]:
+    """Return <X>, <Y> and <Z> of one spin."""
+    before = 2**spin
+    after = len(state) // (2 * before)
+    reduced = np.einsum("aibajb->ij", state.reshape(before, 2, after, before, 2, after))
+    return [np.trace(pauli @ reduced).real for pauli in (X, Y, Z)]
+
+
+def _fidelities(schedule: Schedule, data: int, coupling: str) -> Array:
+    """Simulate a compiled `_memory`, and return (1 + Tr M) / 4 at each of its times."""
+    outputs = np.array([_bloch_vector(state, data) for state in deviations(schedule, "auto", coupling)])
+    x, y, up, down = outputs.reshape(len(_INPUTS), -1, 3)
+    centre = (up + down) / 2
+    fidelities: Array = (1 + (x - centre)[:, 0] + (y - centre)[:, 1] + (up - centre)[:, 2]) / 4
+    return fidelities
 
 
 def _window(times: Array, gain: Array) -> tuple[float, float] | None:
     """Return where a gain is positive, by interpolation. The end is infinite if it still is at the last time."""
     from scipy.interpolate import PchipInterpolator
 
-    if gain.max() <= 1e-6:
+    if gain.max() <= _LEAST_GAIN:
         return None
-    crossings, peak = PchipInterpolator(times, gain).roots(extrapolate=False), times[np.argmax(gain)]
+    crossings = PchipInterpolator(times, gain).roots(extrapolate=False)
+    peak = times[np.argmax(gain)]
     return float(crossings[crossings < peak].max(initial=0)), float(crossings[crossings > peak].min(initial=np.inf))
+
+
+def _placed(molecule: Molecule, name: str, seconds: float, required: bool) -> tuple[int, ...] | None:
+    """Choose the spins for a code. One that does not fit is refused if it is `required`, and otherwise gets None."""
+    if name in _SEARCH_SIZES:
+        size, qubits = _SEARCH_SIZES[name], 1
+    else:
+        code = codes.named(name)
+        size, qubits = code.n, code.k
+    spins = _choose_spins(molecule, size, seconds)
+    if required and (spins is None or qubits > 1):
+        raise NmrqcError(
+            f"{name} needs {size} coupled spins, and must hold one qubit", "choose another code or molecule"
+        )
+    return spins
+
+
+def _circuits(molecule: Molecule, name: str, spins: tuple[int, ...], seconds: float) -> tuple[Circuits, float]:
+    """Return a code's circuits, and its fidelity under these spins' relaxation if the gates were free and perfect."""
+    noise = codes.Independent([codes.relaxation(molecule, molecule.names[k], seconds) for k in spins])
+    if name in _SEARCH_SIZES:
+        search = searched(noise, len(spins))
+        return Circuits.of(search), value_of(search.recovery, targets_of(codes.images(search.isometry, noise)))
+    code = codes.named(name)
+    return Circuits.of(code), codes.recover(code, noise, "lightest").entanglement_fidelity
+
+
+def _check(molecule: Molecule, seconds: float) -> None:
+    if not all(spin.r2 for spin in molecule.spins):
+        raise NmrqcError(
+            f"{molecule.name} does not give T2 or T1 for every spin",
+            "copy it with 'nmrqc molecules NAME', and add yours",
+        )
+    if not 0 < seconds < _LONGEST_S:
+        raise NmrqcError("the storage time must be positive", "try --time 100ms")
+    limits.at_most(
+        len(molecule), _MOST_SPINS, "spins for a comparison of codes", "give a molecule of just the spins to use"
+    )
 
 
 def compare(
     molecule: Molecule, seconds: float, names: Sequence[str], options: Options, coupling: str = "auto"
 ) -> Comparison:
-    if not molecule.relaxes or not all(spin.r2 for spin in molecule.spins):
-        raise NmrqcError(
-            f"{molecule.name} does not give T2 or T1 for every spin",
-            "copy it with 'nmrqc molecules NAME', and add yours",
-        )
-    if not 0 < seconds < 1e9:
-        raise NmrqcError("the storage time must be positive", "try --time 100ms")
-    limits.at_most(len(molecule), 9, "spins for a comparison of codes", "give a molecule of just the spins to use")
-    slowest = 1 / min(spin.r2 for spin in molecule.spins)
-    times = np.unique([0.0, seconds, *np.geomspace(slowest / 100, 3 * slowest, 17)])
-    bare, at, found = np.array([_bare(molecule, t).max() for t in times]), int(np.searchsorted(times, seconds)), []
-    for name in track(names or CANDIDATES, "compiling codes", len(names or CANDIDATES)):
-        known = None if name in ("search2", "search3", "search4") else codes.named(name)
-        size = known.n if known else int(name[-1])
-        spins = _choose_spins(molecule, size, seconds) if size <= len(molecule) else None
-        if names and (spins is None or known and known.k > 1):
-            raise NmrqcError(
-                f"{name} needs {size} coupled spins, and must hold one qubit", "choose another code or molecule"
-            )
+    """Compare the codes named, or with none those of CANDIDATES that fit, for a storage time in seconds."""
+    _check(molecule, seconds)
+    longest_t2 = 1 / min(spin.r2 for spin in molecule.spins)
+    first, last = (share * longest_t2 for share in _CURVE_T2S)
+    times = np.unique([0.0, seconds, *np.geomspace(first, last, _CURVE_POINTS)])
+    asked = int(np.searchsorted(times, seconds))
+    bare = np.array([_bare(molecule, time).max() for time in times])
+    tried = names if names else CANDIDATES
+    candidates = []
+    for name in track(tried, "compiling codes", len(tried)):
+        spins = _placed(molecule, name, seconds, required=bool(names))
         if spins is None:
             continue
-        noise = codes.Independent([codes.relaxation(molecule, molecule.names[k], seconds) for k in spins])
-        if known:
-            code, ideal = Circuits.of(known), codes.recover(known, noise, "lightest").entanglement_fidelity
-        else:
-            code = Circuits.of(search := searched(noise, size))
-            ideal = value_of(search.recovery, targets_of(codes.images(search.isometry, noise)))
-        curve, gates_s, pulses = _simulated(molecule, code, spins, times, options, coupling)
-        labels = tuple(molecule.names[k] for k in spins)
-        found.append(
-            Candidate(name, labels, gates_s, pulses, ideal, float(curve[at]), curve, _window(times, curve - bare))
+        circuits, ideal = _circuits(molecule, name, spins, seconds)
+        schedule = compile_program(_memory(molecule, circuits, spins, times), options)
+        curve = _fidelities(schedule, spins[0], coupling)
+        gates_alone = schedule.points[_INPUTS.index(()) * len(times)].scans[0]  # no input gate, and no storage
+        candidates.append(
+            Candidate(
+                name=name,
+                spins=tuple(molecule.names[k] for k in spins),
+                gates_s=gates_alone.duration_s,
+                pulses=gates_alone.pulse_count,
+                ideal=ideal,
+                fidelity=float(curve[asked]),
+                curve=curve,
+                pays=_window(times, curve - bare),
+            )
         )
-    best = molecule.names[int(np.argmax(_bare(molecule, seconds)))]
-    return Comparison(molecule, seconds, best, float(bare[at]), times, bare, tuple(found))
+    best_spin = molecule.names[int(np.argmax(_bare(molecule, seconds)))]
+    return Comparison(molecule, seconds, best_spin, float(bare[asked]), times, bare, tuple(candidates))

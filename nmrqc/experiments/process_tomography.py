@@ -1,7 +1,13 @@
-"""Process tomography by Leung's two methods (section 2.3.2), with the adaptations for NMR of section 6.4.2."""
+"""Process tomography by Leung's two methods (section 2.3.2), with the adaptations for NMR of section 6.4.2.
+
+A process E takes the Pauli terms r of a state to R r, where R_ij = Tr(P_i E(P_j)) / 2^n. With the traceless inputs and
+their outputs as columns, the block of R without the identity is outputs times inputs^-1. Its first column, E(I), comes
+from a depolarised input, and its first row from the conservation of the trace.
+"""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -23,7 +29,10 @@ from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError, choose
 from nmrqc.support.linalg import Array
 
-MOST_SPINS = 3
+MOST_SPINS = 3  # each of the 4^n - 1 inputs needs a state tomography
+_ROUNDING = 1e-9  # a share this small of a norm, or of the thermal signal, is rounding
+_NOISE_DRAWS = 100  # fixes each standard error to about 7%
+_TURN_PHASES_DEG = {"X": 90.0, "Y": 180.0}  # of the 90 degree pulse that takes Z to each
 Readings = Callable[[Hashable], Array]
 _NOTHING = (Run(()),)
 
@@ -47,6 +56,7 @@ class ProcessTomography:
 
     @property
     def ptm(self) -> Array:
+        """The Pauli transfer matrix, R_ij = Tr(P_i E(P_j)) / 2^n."""
         return self.channel.ptm
 
     @property
@@ -59,36 +69,62 @@ def _pauli_input(molecule: Molecule, spins: Sequence[int], word: str) -> Scans:
     """Make one Pauli term: half the difference of two scans keeps one spin's Z alone, and gates reshape that."""
     members = [k for k, letter in zip(spins, word) if letter != "I"]
     root = max(members, key=lambda k: molecule.larmor_hz(molecule.spins[k].isotope))
-    reached, spread = [root], []
-    while left := [k for k in members if k not in reached]:
-        new, old = max(((a, b) for a in left for b in reached), key=lambda pair: abs(molecule.zz[pair]))
+    reached = [root]
+    spread = []
+    while len(reached) < len(members):  # CNOTs along the strongest couplings put a Z on every member
+        left = [k for k in members if k not in reached]
+        new, old = max(product(left, reached), key=lambda pair: abs(molecule.zz[pair]))
         reached.append(new)
         spread.append(gate("cx", new, old))
-    turns = [Pulse((k,), 90.0, 90.0 if letter == "X" else 180.0) for k, letter in zip(spins, word) if letter in "XY"]
+    turns = [Pulse((k,), 90.0, _TURN_PHASES_DEG[letter]) for k, letter in zip(spins, word) if letter in "XY"]
     rest: tuple[Operation, ...] = (Barrier(True), *spread, Barrier(True), *turns, Barrier())
     return (0.5, rest), (-0.5, (Pulse((root,), 180.0, 0.0), *rest))
 
 
 def _depolarised(molecule: Molecule) -> Scans:
+    """Average the thermal state with its inverse, which leaves the identity."""
     return (0.5, ()), (0.5, (Pulse(tuple(range(len(molecule))), 180.0, 0.0), Barrier(True)))
 
 
 def _target(program: Program, register: Register) -> Array | None:
-    """Return the unitary asked for on the register, if the other spins play no part in it."""
-    molecule, (run, *others) = program.molecule, only_case(program)
-    n, d = len(molecule), 2 ** len(register.spins)
-    if others or n > EXACT_SPINS or any(isinstance(operation, Gradient) for operation in run.operations):
+    """Return the unitary asked for on the register, if the other spins play no part in it.
+
+    They play none if the whole unitary, between the ancillas' first and last states, is a product U (x) V. Then it has
+    one singular value, when written with the register's indices as rows and the others' as columns.
+    """
+    molecule = program.molecule
+    run, *further_runs = only_case(program)
+    n = len(molecule)
+    if further_runs or n > EXACT_SPINS or any(isinstance(operation, Gradient) for operation in run.operations):
         return None
     whole = intended(program, run, Propagator(molecule, False), np.eye(2**n, dtype=complex))
-    order = [*register.everything, *(k for k in range(n) if k not in register.everything)]
-    spare = 2 ** (n - len(register.everything))
-    blocks = whole.reshape((2,) * 2 * n).transpose([*order, *(n + k for k in order)])
-    blocks = blocks.reshape(d, -1, spare, d, 2 ** len(register.given), spare)
-    outcome = int("".join(map(str, register.given.values())) or "0", 2)
-    parts = blocks[:, outcome, :, :, 0].transpose(0, 2, 1, 3).reshape(d * d, -1)
-    vectors, sizes, _ = np.linalg.svd(parts, full_matrices=False)
-    found = vectors[:, 0].reshape(d, d) * np.sqrt(d)
-    return found if sizes[0] ** 2 > (1 - 1e-9) * d * spare and np.allclose(found @ found.conj().T, np.eye(d)) else None
+    others = [k for k in range(n) if k not in register.everything]
+    order = [*register.everything, *others]
+    size, ancilla_size, other_size = 2 ** len(register.spins), 2 ** len(register.given), 2 ** len(others)
+    blocks = whole.reshape((2,) * 2 * n).transpose(order + [n + k for k in order])
+    blocks = blocks.reshape(size, ancilla_size, other_size, size, ancilla_size, other_size)
+    outcome = 0
+    for state in register.given.values():
+        outcome = 2 * outcome + state
+    accepted = blocks[:, outcome, :, :, 0, :]
+    vectors, singular_values, _ = np.linalg.svd(
+        accepted.transpose(0, 2, 1, 3).reshape(size * size, -1), full_matrices=False
+    )
+    found: Array = vectors[:, 0].reshape(size, size) * np.sqrt(size)
+    is_product = singular_values[0] ** 2 > (1 - _ROUNDING) * size * other_size
+    is_unitary = np.allclose(found @ found.conj().T, np.eye(size))
+    return found if is_product and is_unitary else None
+
+
+def _conditioned(matrix: Array, register: Register) -> Array:
+    """Narrow a transfer matrix to the spins, for ancillas that start in |0> and end in their given states."""
+    into = register.condition([0] * len(register.given))
+    out = register.condition()
+    ancilla_words = len(into)
+    spin_words = len(matrix) // ancilla_words
+    blocks = matrix.reshape(spin_words, ancilla_words, spin_words, ancilla_words)
+    narrowed: Array = ancilla_words * np.einsum("iajb,a,b->ij", blocks, out, into)
+    return narrowed
 
 
 class ProcessProtocol(Protocol[ProcessTomography]):
@@ -107,7 +143,9 @@ class ProcessProtocol(Protocol[ProcessTomography]):
         method: str = "inputs",
         reference: Sequence[int] = (),
     ) -> None:
-        molecule, self.register, self.process = program.molecule, register, only_case(program)
+        molecule = program.molecule
+        self.register = register
+        self.process = only_case(program)
         limits.at_most(len(register.spins), MOST_SPINS, "spins for process tomography", "choose some with --spins")
         self.entangled = choose("method", method, ("inputs", "entangled")) == "entangled"
         self.reference = self._reference(molecule, reference) if self.entangled else ()
@@ -126,6 +164,7 @@ class ProcessProtocol(Protocol[ProcessTomography]):
         self.program = self.measurements.program()
 
     def _reference(self, molecule: Molecule, named: Sequence[int]) -> tuple[int, ...]:
+        """Return the reference spins named or, with none, the free spins most strongly coupled to the register."""
         spins = self.register.spins
         free = sorted(set(range(len(molecule))) - set(spins), key=lambda k: -np.abs(molecule.zz[k, spins]).max())
         chosen = tuple(named or free[: len(spins)])
@@ -145,46 +184,59 @@ class ProcessProtocol(Protocol[ProcessTomography]):
     def _add_bell_state(self, molecule: Molecule) -> None:
         recipe = labelling.recipe(molecule, Preparation("temporal", self.readout.spins))
         assert recipe is not None
-        pairs = zip(self.reference, self.register.spins)
-        bell = [step for a, b in pairs for step in (gate("h", a), gate("cx", a, b))]
+        bell = []
+        for reference, spin in zip(self.reference, self.register.spins):
+            bell += [gate("h", reference), gate("cx", reference, spin)]
         scans = tuple((weight, (*steps, Barrier(True), *bell, Barrier())) for weight, steps in recipe.scans)
         self.measurements.add("bell", prefixed(scans, self.process), self.settings)
         self.measurements.add("input", prefixed(scans, _NOTHING), self.settings)
 
+    def _from_bell_state(self, read: Readings) -> tuple[Array, Array, Array]:
+        """Return the inputs, the outputs and E(I). Each word on the reference spins marks one column."""
+        size = 4 ** len(self.reference)
+        shift = read("depolarised")
+        outputs = (read("bell") - shift).reshape(size, size)
+        inputs = read("input").reshape(size, size)
+        return inputs[1:, 1:], outputs[1:, 1:], shift[::size]
+
+    def _from_inputs(self, read: Readings) -> tuple[Array, Array, Array]:
+        """Return the inputs, the outputs and E(I). Each word fed in gives one column."""
+        shift = read("depolarised")
+        outputs = np.array([read(word)[1:] for word in self.words[1:]]).T
+        inputs = np.array([read(("input", word))[1:] for word in self.words[1:]]).T
+        if not self.program.molecule.strong_pairs:  # only each input's size was measured
+            inputs = np.diag(np.diag(inputs))
+        return inputs, outputs, shift
+
     def _transfer(self, read: Readings) -> Array:
         """Return the transfer matrix over the register's words, with NaN in the rows that were not seen."""
-        shift = read("depolarised")
-        if self.entangled:
-            size = 4 ** len(self.reference)
-            outputs, inputs = (read("bell") - shift).reshape(size, size), read("input").reshape(size, size)
-            outputs, inputs, shift = outputs[1:, 1:], inputs[1:, 1:], shift[::size]
-        else:
-            outputs = np.array([read(word)[1:] for word in self.words[1:]]).T
-            inputs = np.array([read(("input", word))[1:] for word in self.words[1:]]).T
-            if not self.program.molecule.strong_pairs:
-                inputs = np.diag(np.diag(inputs))
+        inputs, outputs, shift = self._from_bell_state(read) if self.entangled else self._from_inputs(read)
         known = ~np.isnan(np.diag(inputs))
-        matrix = np.full((len(shift),) * 2, np.nan)
-        matrix[:, 0], matrix[0] = shift, self.weight * np.eye(len(shift))[0]
-        matrix[1:, 1:][:, known] = outputs[:, known] @ np.linalg.pinv(np.nan_to_num(inputs[np.ix_(known, known)]))
-        into, out = self.register.condition([0] * len(self.register.given)), self.register.condition()
-        blocks = matrix.reshape(len(matrix) // len(into), len(into), -1, len(into))
-        return len(into) * np.einsum("iajb,a,b->ij", blocks, out, into)
+        inverse = np.linalg.pinv(np.nan_to_num(inputs[np.ix_(known, known)]))
+        matrix = np.full((len(shift), len(shift)), np.nan)
+        matrix[0, 0] = self.weight
+        matrix[0, 1:] = 0.0
+        matrix[1:, 0] = shift[1:]
+        matrix[1:, 1:][:, known] = outputs[:, known] @ inverse
+        return _conditioned(matrix, self.register)
 
     def _analyse(self, fids: Sequence[Fid]) -> ProcessTomography:
-        found, random = self.measurements.read(fids, self.words), np.random.default_rng(0)
+        molecule = self.program.molecule
+        found = self.measurements.read(fids, self.words)
         ptm = self._transfer(lambda key: found[key].values)
         errors = np.zeros_like(ptm)
-        if np.nanmax(found["depolarised"].errors, initial=0) > 1e-9 * self.program.molecule.polarisation("1H"):
-            errors = np.std([self._transfer(lambda key: found[key].drawn(random)) for _ in range(100)], axis=0)
-        names, missing = self.program.molecule.names, np.isnan(np.diag(ptm))
+        if np.nanmax(found["depolarised"].errors, initial=0) > _ROUNDING * molecule.polarisation("1H"):
+            random = np.random.default_rng(0)
+            draws = [self._transfer(lambda key: found[key].drawn(random)) for _ in range(_NOISE_DRAWS)]
+            errors = np.std(draws, axis=0)
+        words = pauli_words(len(self.register.spins))
         return ProcessTomography(
-            tuple(names[k] for k in self.register.spins),
-            {names[k]: state for k, state in self.register.given.items()},
-            Channel(np.nan_to_num(ptm)),
-            np.nan_to_num(errors),
-            self.target,
-            tuple(word for word, lost in zip(pauli_words(len(self.register.spins)), missing) if lost),
-            len(fids),
-            self.program.about,
+            spins=tuple(molecule.names[k] for k in self.register.spins),
+            given={molecule.names[k]: state for k, state in self.register.given.items()},
+            channel=Channel(np.nan_to_num(ptm)),
+            errors=np.nan_to_num(errors),
+            target=self.target,
+            undetermined=tuple(word for word, element in zip(words, np.diag(ptm)) if np.isnan(element)),
+            spectra=len(fids),
+            about=self.program.about,
         )

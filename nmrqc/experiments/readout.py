@@ -1,4 +1,12 @@
-"""Choose readout pulses that make wanted Pauli terms visible, and estimate the terms from the FIDs."""
+"""Choose readout pulses that make wanted Pauli terms visible, and estimate the terms from the FIDs.
+
+A spectrum shows only X or Y on one spin, times Z on some of its partners. A 90 degree pulse on each spin, or none,
+brings other words into that form. Where several spectra show a word, their values v_s are averaged as
+
+    <word> = sum(v_s / g_s^2) / sum(1 / g_s^2),
+
+with g_s the factor by which the fit of that spectrum amplifies noise.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,6 +23,12 @@ from nmrqc.signals.fid import Fid
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array
+
+_PULSE_PHASES_DEG = {"x": 0.0, "y": 90.0}
+_COUPLING_PERIODS = 2  # a record of this many times 1/J resolves a splitting
+_FEWEST_POINTS, _MOST_POINTS = 512, 32768  # enough to estimate the noise, and few enough to fit quickly
+_COVER_ATTEMPTS = 20  # greedy covers, each with its own order of breaking ties
+_MANY_WORDS = 300  # from this many on, further attempts take too long
 
 # For no pulse, 90 degrees about x and 90 degrees about y: the Pauli, and its sign, that ends up as X, Y and Z.
 _BEFORE = {
@@ -46,44 +60,90 @@ class Estimate:
 
 def _short_acquisition(molecule: Molecule, isotope: str) -> Acquire:
     """Record long enough to resolve the smallest coupling, which is often far less than the default."""
-    _, most, width = Acquire(isotope).settled(molecule)
+    _, default_points, width = Acquire(isotope).settled(molecule)
     couplings = np.abs(molecule.zz[list(molecule.channel(isotope))])
-    needed = 2 * width / couplings[couplings > 0].min(initial=1e9)
-    return Acquire(isotope, min(2 ** math.ceil(math.log2(max(needed, 512))), most, 32768), width)
+    smallest_hz = couplings[couplings > 0].min(initial=np.inf)
+    needed = max(_COUPLING_PERIODS * width / smallest_hz, _FEWEST_POINTS)
+    power_of_two = 2 ** math.ceil(math.log2(needed))
+    return Acquire(isotope, min(power_of_two, default_points, _MOST_POINTS), width)
+
+
+def _greedy_cover(wanted: set[str], shown: Sequence[set[str]], order: Sequence[int]) -> list[int]:
+    """Keep taking the set that shows most of the words still wanted; of equals, the first in `order`."""
+    left = set(wanted)
+    cover: list[int] = []
+    while True:
+        best = max(order, key=lambda k: len(shown[k] & left))
+        if not shown[best] & left:
+            return cover
+        cover.append(best)
+        left -= shown[best]
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """What one spectrum says of one word. Its standard error is `noise` times `noise_gain`, and `bias` besides."""
+
+    word: str
+    value: float
+    noise: float
+    noise_gain: float
+    bias: float
 
 
 class Readout:
-    """The spectra that measure Pauli words on some spins of a molecule. Words have one letter for each of `spins`."""
+    """The spectra that measure Pauli words on some spins of a molecule. Words have one letter for each of `spins`.
+
+    `full` asks for full coupling. If `like` sets its points or its width, its channel is recorded in the same way.
+    """
 
     def __init__(self, molecule: Molecule, spins: Sequence[int], full: bool, like: Acquire | None = None) -> None:
-        self.molecule, self.spins, self.full = molecule, tuple(spins), full
+        self.molecule = molecule
+        self.spins = tuple(spins)
+        self.full = full
         channels = dict.fromkeys(molecule.spins[k].isotope for k in spins)
         self.acquisitions = {name: _short_acquisition(molecule, name) for name in channels}
-        if like and (like.points or like.width_hz) and (name := like.settled(molecule)[0]) in channels:
-            self.acquisitions[name] = replace(like, phase_deg=0.0, decouple=()).complete(molecule)
+        if like and (like.points or like.width_hz):
+            isotope, _, _ = like.settled(molecule)
+            if isotope in channels:
+                self.acquisitions[isotope] = replace(like, phase_deg=0.0, decouple=()).complete(molecule)
         self._fits: dict[tuple[str, int, float], tuple[LineFit, Terms]] = {}
         self._words: dict[tuple[Setting, int], list[tuple[str, int]]] = {}
 
     def _fit(self, isotope: str, points: int, width: float) -> tuple[LineFit, Terms]:
-        if (key := (isotope, points, width)) not in self._fits:
+        key = (isotope, points, width)
+        if key not in self._fits:
             fit = line_fit(self.molecule, isotope, self.full, points, width)
             self._fits[key] = fit, determined_terms(fit, self.spins)
         return self._fits[key]
 
+    def _word_before(self, setting: Setting, spin: int, axis: str, partners: tuple[int, ...]) -> tuple[str, int]:
+        """Return the word, and its sign, that a setting's pulses turn into X or Y on a spin times Z on its partners."""
+        word = ""
+        sign = 1
+        for k, pulse in zip(self.spins, setting.pulses):
+            if k == spin:
+                letter, factor = _BEFORE[pulse][axis]
+            elif k in partners:
+                letter, factor = _BEFORE[pulse]["Z"]
+            else:
+                letter, factor = "I", 1
+            word += letter
+            sign *= factor
+        return word, sign
+
     def _seen(self, setting: Setting, terms: Terms) -> list[tuple[str, int]]:
         """Return the word and sign behind the X part and then the Y part of each term."""
-        if (key := (setting, id(terms))) not in self._words:
-            found = []
-            for (spin, partners), axis in product(terms.labels, "XY"):
-                letters = [
-                    _BEFORE[pulse][axis if k == spin else "Z"] if k == spin or k in partners else ("I", 1)
-                    for k, pulse in zip(self.spins, setting.pulses)
-                ]
-                found.append(("".join(letter for letter, _ in letters), math.prod(sign for _, sign in letters)))
-            self._words[key] = found
+        key = (setting, id(terms))
+        if key not in self._words:
+            self._words[key] = [
+                self._word_before(setting, spin, axis, partners)
+                for (spin, partners), axis in product(terms.labels, "XY")
+            ]
         return self._words[key]
 
     def visible(self, setting: Setting) -> set[str]:
+        """Return the words that one spectrum determines."""
         _, terms = self._fit(*self.acquisitions[setting.isotope].settled(self.molecule))
         return {word for word, _ in self._seen(setting, terms)}
 
@@ -98,23 +158,24 @@ class Readout:
     def choose(self, words: Iterable[str]) -> list[Setting]:
         """Cover the words that can be seen at all with few settings: the best of several greedy covers."""
         wanted = set(words)
-        patterns = sorted(product("-xy", repeat=len(self.spins)), key=lambda pulses: -pulses.count("-"))
-        settings = [Setting("".join(pulses), isotope) for pulses in patterns for isotope in self.acquisitions]
+        fewest_pulses_first = sorted(product("-xy", repeat=len(self.spins)), key=lambda pulses: -pulses.count("-"))
+        settings = [
+            Setting("".join(pulses), isotope) for pulses, isotope in product(fewest_pulses_first, self.acquisitions)
+        ]
         shown = [self.visible(setting) & wanted for setting in settings]
-        random = np.random.default_rng(0)
-        covers: list[list[int]] = []
-        for attempt in range(20 if 1 < len(wanted) < 300 else 1):
-            order, left, cover = random.permutation(len(shown)) if attempt else range(len(shown)), set(wanted), []
-            while shown[best := max(order, key=lambda k: len(shown[k] & left))] & left:
-                cover.append(best)
-                left -= shown[best]
-            covers.append(cover)
+        orders = [list(range(len(settings)))]
+        if 1 < len(wanted) < _MANY_WORDS:
+            random = np.random.default_rng(0)
+            orders += [random.permutation(len(settings)).tolist() for _ in range(_COVER_ATTEMPTS - 1)]
+        covers = [_greedy_cover(wanted, shown, order) for order in orders]
         shortest = min(covers, key=len)
         return [settings[k] for k in sorted(shortest)]
 
     def runs(self, runs: Iterable[Run], setting: Setting) -> tuple[Run, ...]:
         """End each run with a setting, in place of its own acquisition."""
-        pulses = [Pulse((k,), 90.0, 90.0 * (axis == "y")) for k, axis in zip(self.spins, setting.pulses) if axis != "-"]
+        pulses = [
+            Pulse((k,), 90.0, _PULSE_PHASES_DEG[axis]) for k, axis in zip(self.spins, setting.pulses) if axis != "-"
+        ]
         acquire = self.acquisitions[setting.isotope]
         return tuple(Run((*run.operations, *pulses), run.weight, acquire) for run in runs)
 
@@ -130,6 +191,25 @@ class Readout:
             raise NmrqcError(f"the {reference.isotope} reference spectrum is empty", "check that scan")
         return total / len(self.molecule.channel(reference.isotope)) / self.molecule.polarisation(reference.isotope)
 
+    def _readings(self, setting: Setting, fid: Fid, gains: Mapping[str, complex]) -> list[_Reading]:
+        """Fit one FID, and return each word that it shows."""
+        if fid.isotope != setting.isotope:
+            raise NmrqcError(f"expected a {setting.isotope} FID, and got {fid.isotope}", "check their order")
+        gain = gains[fid.isotope]
+        fit, terms = self._fit(fid.isotope, len(fid.signal), fid.width_hz)
+        signal, doubt = fit.without_echoes(fid.signal)
+        y_plus_ix = -terms.estimator @ fit.project(signal) / gain
+        values = np.column_stack([y_plus_ix.imag, y_plus_ix.real]).ravel()  # X, then Y, of each term
+        noise = fit.noise(fid.signal)
+        noise_gains = np.repeat(terms.noise_gain, 2) / abs(gain)
+        from_faint_lines = np.repeat(terms.bias, 2) * np.abs(values).max(initial=0)
+        from_echoes = doubt * math.sqrt(len(fit.shapes)) / abs(gain)
+        biases = from_faint_lines + from_echoes
+        return [
+            _Reading(word, sign * value, noise, noise_gain, bias)
+            for (word, sign), value, noise_gain, bias in zip(self._seen(setting, terms), values, noise_gains, biases)
+        ]
+
     def estimate(
         self, words: Sequence[str], spectra: Iterable[tuple[Setting, Fid]], gains: Mapping[str, complex]
     ) -> Estimate:
@@ -137,19 +217,13 @@ class Readout:
         place = {word: k for k, word in enumerate(words)}
         total, weight, variance = np.zeros((3, len(words)))
         for setting, fid in spectra:
-            if fid.isotope != setting.isotope:
-                raise NmrqcError(f"expected a {setting.isotope} FID, and got {fid.isotope}", "check their order")
-            fit, terms = self._fit(fid.isotope, len(fid.signal), fid.width_hz)
-            signal, doubt = fit.without_echoes(fid.signal)
-            found = -terms.estimator @ fit.project(signal) / gains[fid.isotope]
-            parts = np.column_stack([found.imag, found.real]).ravel()
-            spreads, noise = np.repeat(terms.noise_gain, 2) / abs(gains[fid.isotope]), fit.noise(fid.signal)
-            biases = np.repeat(terms.bias, 2) * np.abs(parts).max(initial=0)
-            biases = biases + doubt * math.sqrt(len(fit.shapes)) / abs(gains[fid.isotope])
-            for (word, sign), part, spread, bias in zip(self._seen(setting, terms), parts, spreads, biases):
-                if (k := place.get(word)) is not None:
-                    total[k] += sign * part / spread**2
-                    weight[k] += 1 / spread**2
-                    variance[k] += (noise / spread) ** 2 + (bias / spread**2) ** 2
+            for reading in self._readings(setting, fid, gains):
+                if reading.word not in place:
+                    continue
+                k = place[reading.word]
+                squared_gain = reading.noise_gain**2
+                total[k] += reading.value / squared_gain
+                weight[k] += 1 / squared_gain
+                variance[k] += (reading.noise / reading.noise_gain) ** 2 + (reading.bias / squared_gain) ** 2
         weight[weight == 0] = np.nan
         return Estimate(total / weight, np.sqrt(variance) / weight)

@@ -1,4 +1,7 @@
-"""A simulated experiment, and what can be read from it."""
+"""A simulated experiment, and what can be read from it.
+
+The FID of a sweep point is the weighted sum of its scans' signals, averaged over the sample, plus the receiver's noise.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -7,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nmrqc.analysis.lines import Line, fit_for, fit_lines, folding
+from nmrqc.experiments.circuits import Outcome, final_state, read_outcome
 from nmrqc.schedule.events import Acquire
 from nmrqc.schedule.schedule import Point, Schedule
 from nmrqc.signals import tables
@@ -22,7 +26,10 @@ from nmrqc.support.parallel import Workers
 from nmrqc.support.version import __version__
 
 if TYPE_CHECKING:
-    from nmrqc.experiments.circuits import Outcome
+    import qutip
+
+_FAINT_SIGNAL = 2e-3  # where one spin gives 1; below it, the sequence most likely lacks a readout pulse
+_BYTES_PER_POINT = 32  # a complex number, before and after its noise is added
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +62,35 @@ class Simulation:
             raise NmrqcError(f"the sweep has {len(self.fids)} FIDs", "use .fids, which has one for each point")
         return self.fids[0]
 
-    def spectrum(self, point: int = 0, **processing: Any) -> Spectrum:
-        """Transform one point's FID, with the options of `Fid.spectrum`."""
-        return self.fids[point].spectrum(**processing)
+    def spectrum(
+        self,
+        point: int = 0,
+        *,
+        broadening_hz: float = 0.0,
+        zero_fill: int = 2,
+        phase0_deg: float = 0.0,
+        phase1_deg: float = 0.0,
+    ) -> Spectrum:
+        """Fourier transform one point's FID, as `Fid.spectrum` does.
+
+        Args:
+            point: The index of the sweep point.
+            broadening_hz: What to add to each line's full width at half height.
+            zero_fill: Pad the FID with zeros to this many times its length.
+            phase0_deg: The phase added to the whole spectrum.
+            phase1_deg: The further phase added across the spectral width, zero at the carrier.
+        """
+        return self.fids[point].spectrum(
+            broadening_hz=broadening_hz, zero_fill=zero_fill, phase0_deg=phase0_deg, phase1_deg=phase1_deg
+        )
 
     def _plain_fid(self, point: int) -> Fid:
         fid = self.fids[point]
         if not self._integrals or not len(self._integrals[point]):
             return fid
         shapes = fit_for(fid, self.schedule.molecule, self.coupling).shapes
-        level, seed = (self.schedule.about.get(key, 0) for key in ("noise", "seed"))
+        level = self.schedule.about.get("noise", 0)
+        seed = self.schedule.about.get("seed", 0)
         noise = _noise(level, seed, point % len(self.fids), self.schedule.points[point], len(fid.signal))
         return replace(fid, signal=self._integrals[point] @ shapes + noise)
 
@@ -80,42 +106,41 @@ class Simulation:
         """Return the lines of one point's FID. Their integrals add up to its first point."""
         return fit_lines(self._plain_fid(point), self.schedule.molecule, coupling=self.coupling)
 
-    def outcome(self) -> "Outcome":
+    def outcome(self) -> Outcome:
         """Read a circuit's expectation values and populations from its spectra."""
-        from nmrqc.experiments.circuits import read_outcome
+        record = self.schedule.about.get("readout")
+        return read_outcome(self.schedule.molecule, record, self.plain_fids(), self.coupling)
 
-        return read_outcome(
-            self.schedule.molecule, self.schedule.about.get("readout"), self.plain_fids(), self.coupling
-        )
-
-    def deviation(self, point: int = 0) -> Any:
+    def deviation(self, point: int = 0) -> "qutip.Qobj":
         """Return the weighted sum of the scans' traceless parts just before acquisition, as a qutip.Qobj."""
         one = replace(self.schedule, points=(self.schedule.points[point],))
         return as_qobj(averaging.deviations(one, self.engine, self.coupling, self.schedule.about.get("samples"))[0])
 
-    def state(self, point: int = 0) -> Any:
+    def state(self, point: int = 0) -> "qutip.Qobj":
         """Return the density matrix, I / 2^n plus the deviation, as a qutip.Qobj.
 
         For a circuit it is the effective state of its qubits, first qubit leftmost, before any readout pulse.
         """
         if "readout" in self.schedule.about:
-            from nmrqc.experiments.circuits import final_state
-
-            return as_qobj(final_state(self.schedule.molecule, self.schedule.about["readout"], self.deviation().full()))
+            record = self.schedule.about["readout"]
+            return as_qobj(final_state(self.schedule.molecule, record, self.deviation().full()))
         size = 2 ** len(self.schedule.molecule)
         return self.deviation(point) + as_qobj(np.eye(size) / size)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the FIDs as .csv or .npz."""
+        """Write the FIDs as .csv or .npz, by the path's ending. An existing file is replaced only with `overwrite`."""
         write(path, tables.encode(self.fids, path, self.about), overwrite)
 
 
 def acquisition(point: Point) -> Acquire:
+    """Return the acquisition that a point's scans share."""
     return point.scans[0].acquire or Acquire()
 
 
 def as_fid(schedule: Schedule, point: Point, signal: Array) -> Fid:
-    molecule, acquire = schedule.molecule, acquisition(point)
+    """Give a point's signal its channel and its axes."""
+    molecule = schedule.molecule
+    acquire = acquisition(point)
     isotope, _, width = acquire.settled(molecule)
     carrier = molecule.carriers_ppm.get(isotope, 0.0)
     return Fid(signal, width, isotope, molecule.larmor_hz(isotope), carrier, point.values, acquire.decouple)
@@ -124,7 +149,7 @@ def as_fid(schedule: Schedule, point: Point, signal: Array) -> Fid:
 def _warnings(schedule: Schedule, fids: Sequence[Fid], full: bool) -> tuple[str, ...]:
     channels = dict.fromkeys((fid.isotope, fid.width_hz, fid.decoupled) for fid in fids)
     found = [folding(schedule.molecule.decoupled(gone), isotope, full, width) for isotope, width, gone in channels]
-    if max(np.abs(fid.signal).max() for fid in fids) < 2e-3:
+    if max(np.abs(fid.signal).max() for fid in fids) < _FAINT_SIGNAL:
         found.append(
             f"there is almost no {fids[0].isotope} signal; populations show only after a pulse such as pulse(90 deg, x)"
         )
@@ -132,34 +157,45 @@ def _warnings(schedule: Schedule, fids: Sequence[Fid], full: bool) -> tuple[str,
 
 
 def _noise(level: float, seed: int, index: int, point: Point, size: int) -> Array | float:
+    """Draw a point's Gaussian noise. Its scans add in quadrature: each part has sigma = level sqrt(sum weight^2)."""
     if not level:
         return 0.0
-    level = level * np.linalg.norm([scan.weight for scan in point.scans])
-    return level * np.random.default_rng([seed, index]).normal(size=(size, 2)) @ np.array([1, 1j])
+    sigma = level * np.linalg.norm([scan.weight for scan in point.scans])
+    parts = sigma * np.random.default_rng([seed, index]).normal(size=(size, 2))
+    noise: Array = parts @ np.array([1, 1j])
+    return noise
 
 
-def simulate_schedule(schedule: Schedule, conditions: Conditions, workers: Workers) -> Simulation:
-    points = schedule.points
-    lengths = [acquisition(point).settled(schedule.molecule)[1] for point in points]
-    limits.fits_in_memory(32 * sum(lengths), "holding the FIDs", "use fewer points, or a shorter sweep")
-    found = averaging.average(Job(schedule, conditions.engine, conditions.coupling), workers, conditions.samples)
-    fids = tuple(
-        as_fid(schedule, point, values[:length] + _noise(conditions.noise, conditions.seed, k, point, length))
-        for k, (point, values, length) in enumerate(zip(points, found.values, lengths))
-    )
-    full = schedule.molecule.full_coupling(conditions.coupling)
+def _with_conditions(schedule: Schedule, conditions: Conditions) -> Schedule:
+    """Record the noise and the sampling of this simulation, in place of those of an earlier one."""
     about = {key: value for key, value in schedule.about.items() if key not in ("noise", "seed", "samples")}
     if conditions.noise:
         about |= {"noise": conditions.noise, "seed": conditions.seed}
     if conditions.samples:
         about["samples"] = conditions.samples
+    return replace(schedule, about=about)
+
+
+def simulate_schedule(schedule: Schedule, conditions: Conditions, workers: Workers) -> Simulation:
+    """Simulate every point of a schedule."""
+    lengths = [acquisition(point).settled(schedule.molecule)[1] for point in schedule.points]
+    limits.fits_in_memory(_BYTES_PER_POINT * sum(lengths), "holding the FIDs", "use fewer points, or a shorter sweep")
+    found = averaging.average(Job(schedule, conditions.engine, conditions.coupling), workers, conditions.samples)
+    fids = []
+    integrals = []
+    for index, (point, values, length) in enumerate(zip(schedule.points, found.values, lengths)):
+        # The simulator returns the FID, followed by its lines' integrals if their shapes may be distorted.
+        noise = _noise(conditions.noise, conditions.seed, index, point, length)
+        fids.append(as_fid(schedule, point, values[:length] + noise))
+        integrals.append(values[length:])
+    full = schedule.molecule.full_coupling(conditions.coupling)
     return Simulation(
-        replace(schedule, about=about),
-        fids,
-        conditions.engine,
-        "full" if full else "weak",
-        (*found.warnings(), *_warnings(schedule, fids, full)),
-        found.error + found.stepping_error,
-        tuple(found.warnings()),
-        tuple(values[length:] for values, length in zip(found.values, lengths)),
+        schedule=_with_conditions(schedule, conditions),
+        fids=tuple(fids),
+        engine=conditions.engine,
+        coupling="full" if full else "weak",
+        warnings=(*found.warnings(), *_warnings(schedule, fids, full)),
+        error=found.error + found.stepping_error,
+        inaccuracies=tuple(found.warnings()),
+        _integrals=tuple(integrals),
     )

@@ -1,9 +1,13 @@
-"""State tomography, and the check of a labelled state."""
+"""State tomography, and the check of a labelled state.
+
+Spectra give the expectation value of each Pauli word P on n spins, and rho = sum <P> P / 2^n. Reading only the lines
+on which an ancilla is in |0> or |1> multiplies each word by that ancilla's projector, (I + Z) / 2 or (I - Z) / 2.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +22,11 @@ from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array, as_qobj, kron, pauli
 
-MOST_SPINS = 6
+if TYPE_CHECKING:
+    import qutip
+
+MOST_SPINS = 6  # the spectra needed grow about threefold with each spin
+_MOST_QUBITS_CHECKED_WHOLE = 4  # of a labelled state; past this, only its populations are read
 
 
 @dataclass(frozen=True)
@@ -30,8 +38,11 @@ class Register:
 
     @classmethod
     def named(cls, molecule: Molecule, spins: Sequence[str], given: Mapping[str, int]) -> "Register":
+        """Look the spins up by name. With none named, take all but the ancillas."""
         ancillas = {molecule.index(name): state for name, state in given.items()}
-        chosen = tuple(map(molecule.index, spins)) or tuple(k for k in range(len(molecule)) if k not in ancillas)
+        chosen = tuple(map(molecule.index, spins))
+        if not chosen:
+            chosen = tuple(k for k in range(len(molecule)) if k not in ancillas)
         if not chosen or len({*chosen, *ancillas}) < len(chosen) + len(ancillas):
             raise NmrqcError("name at least one spin, and each spin and ancilla only once", "check --spins and --given")
         if not set(ancillas.values()) <= {0, 1}:
@@ -43,12 +54,14 @@ class Register:
         return (*self.spins, *self.given)
 
     def words(self, letters: str = "IXYZ") -> list[str]:
-        return ["".join(word) for word in product(*[letters] * len(self.spins), *["IZ"] * len(self.given))]
+        """List the words with these letters on the spins, and I or Z on the ancillas."""
+        alphabets = [letters] * len(self.spins) + ["IZ"] * len(self.given)
+        return ["".join(word) for word in product(*alphabets)]
 
     def condition(self, states: Sequence[int] | None = None) -> Array:
         """Return the weights over the ancillas' I and Z that project on their states."""
         states = list(self.given.values()) if states is None else states
-        return kron(np.array([[0.5, 0.5 - state]]) for state in states)[0]
+        return kron(np.array([[0.5, 0.5 - state]]) for state in states).ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +83,20 @@ class StateTomography:
 
     @property
     def matrix(self) -> Array:
+        """The sum of <P> P / 2^n over the words that were determined."""
         size = 2 ** len(self.spins)
-        return sum((value * pauli(word) for word, value in self.terms.items()), np.zeros((size, size), complex)) / size
+        matrix: Array = np.zeros((size, size), complex)
+        for word, value in self.terms.items():
+            matrix += value * pauli(word) / size
+        return matrix
 
     @property
     def populations(self) -> Array:
+        """The diagonal of `matrix`, first spin leftmost."""
         return np.diag(self.matrix).real
 
-    def qobj(self) -> Any:
+    def qobj(self) -> "qutip.Qobj":
+        """Return `matrix` as a qutip operator."""
         return as_qobj(self.matrix)
 
 
@@ -85,48 +104,63 @@ class StateProtocol(Protocol[StateTomography]):
     """Measures the state that a program leaves; or only its populations, with one spectrum for each spin."""
 
     def __init__(self, program: Program, register: Register, coupling: str = "auto", populations: bool = False) -> None:
-        molecule, self.register = program.molecule, register
+        molecule = program.molecule
         if not populations:
             limits.at_most(
                 len(register.everything), MOST_SPINS, "spins for state tomography", "choose some with --spins"
             )
+        self.register = register
         self.recipe = labelling.recipe(molecule, program.prepare)
         self.letters = "IZ" if populations else "IXYZ"
-        runs = only_case(labelled := labelling.label(program))
+        labelled = labelling.label(program)
+        runs = only_case(labelled)
         self.weight = sum(run.weight for run in only_case(program))
         readout = Readout(molecule, register.everything, molecule.full_coupling(coupling), runs[0].acquire)
-        # A sum of Z over the ancillas alone adds only to the identity of the spins, which is not wanted.
-        wanted = (
-            [word for word in register.words() if word[: len(register.spins)].strip("I")] if not populations else []
-        )
-        settings = readout.one_each()[: len(register.spins)] if populations else readout.choose(wanted)
+        if populations:
+            settings = readout.one_each()[: len(register.spins)]
+        else:
+            # A sum of Z over the ancillas alone adds only to the identity of the spins, which is not wanted.
+            identity = "I" * len(register.spins)
+            settings = readout.choose(word for word in register.words() if not word.startswith(identity))
         self.measurements = Measurements(labelled, readout)
         self.measurements.add("state", runs, settings)
         self.program = self.measurements.program()
 
+    def _unit(self) -> float:
+        """Return the absolute expectation value that is reported as 1."""
+        if self.measurements.pure:
+            return 1.0
+        if self.recipe:
+            return self.recipe.excess
+        return self.program.molecule.polarisation("1H")
+
+    def _knows_trace(self) -> bool:
+        """Say whether the start fixes the trace, which cannot be read from the spins' own lines."""
+        if self.recipe is None:
+            return self.measurements.pure and not self.register.given
+        if self.recipe.label is None:
+            return not self.register.given
+        return dict(self.register.given) == {self.recipe.label: self.recipe.label_state}
+
     def _analyse(self, fids: Sequence[Fid]) -> StateTomography:
-        molecule, register = self.program.molecule, self.register
+        register = self.register
         found = self.measurements.read(fids, register.words(self.letters))["state"]
-        pure, projector = self.measurements.pure, register.condition()
-        unit = 1.0 if pure else self.recipe.excess if self.recipe else molecule.polarisation("1H")
+        projector = register.condition()
+        unit = self._unit()
         values = found.values.reshape(-1, len(projector)) @ projector / unit
         errors = np.sqrt(found.errors.reshape(-1, len(projector)) ** 2 @ projector**2) / abs(unit)
-        # The trace of a conditioned block cannot be read from the spins' own lines.
-        labelled = self.recipe is not None and dict(register.given) == (
-            {} if self.recipe.label is None else {self.recipe.label: self.recipe.label_state}
-        )
-        known_trace = labelled or pure and not register.given
-        values[0], errors[0] = self.weight * known_trace, 0.0
+        values[0] = self.weight if self._knows_trace() else 0.0
+        errors[0] = 0.0
         words = ["".join(word) for word in product(self.letters, repeat=len(register.spins))]
         return StateTomography(
-            tuple(molecule.names[k] for k in register.spins),
-            {word: float(value) for word, value in zip(words, values) if not np.isnan(value)},
-            {word: float(error) for word, error in zip(words, errors) if not np.isnan(error)},
-            tuple(word for word, value in zip(words, values) if np.isnan(value)),
-            unit,
-            not known_trace,
-            len(fids),
-            self.program.about,
+            spins=tuple(self.program.molecule.names[k] for k in register.spins),
+            terms={word: float(value) for word, value in zip(words, values) if not np.isnan(value)},
+            errors={word: float(error) for word, error in zip(words, errors) if not np.isnan(error)},
+            undetermined=tuple(word for word, value in zip(words, values) if np.isnan(value)),
+            unit=unit,
+            is_deviation=not self._knows_trace(),
+            spectra=len(fids),
+            about=self.program.about,
         )
 
 
@@ -136,8 +170,12 @@ def default_register(program: Program, spins: Sequence[str], given: Mapping[str,
     if found is None or given:
         return Register.named(program.molecule, spins, given)
     names = program.molecule.names
-    label = {} if found.label is None or names[found.label] in spins else {names[found.label]: found.label_state}
-    return Register.named(program.molecule, spins or [names[k] for k in found.qubits], label)
+    label = {}
+    if found.label is not None and names[found.label] not in spins:
+        label[names[found.label]] = found.label_state
+    if not spins:
+        spins = [names[k] for k in found.qubits]
+    return Register.named(program.molecule, spins, label)
 
 
 @dataclass(frozen=True)
@@ -159,32 +197,48 @@ class LabellingReport:
     undetermined: tuple[str, ...]
 
 
+def _ideal_term(word: str, recipe: labelling.Recipe) -> float:
+    """Return <word> in a recipe's pure state, which is |0...0> or |1...1>."""
+    if "X" in word or "Y" in word:
+        return 0.0
+    if recipe.state == 0:
+        return 1.0
+    return (-1.0) ** word.count("Z")
+
+
 class LabellingProtocol(Protocol[LabellingReport]):
-    """Tomography of the labelled state alone. Past four qubits, only its populations are read."""
+    """Tomography of the labelled state alone. Past four qubits, only its populations are read.
+
+    The measured terms m are split along those of the pure state, p: with share = m.p / p.p, the distance is
+    |m - share p| / |share p|.
+    """
 
     def __init__(self, program: Program, coupling: str = "auto") -> None:
-        if (found := labelling.recipe(program.molecule, program.prepare)) is None:
+        recipe = labelling.recipe(program.molecule, program.prepare)
+        if recipe is None:
             raise NmrqcError("the sequence has no labelling", "add a line such as 'prepare temporal', or give --method")
-        self.recipe, bare = found, replace(program, cases=(Case((Run(()),)),))
-        self.state = StateProtocol(bare, default_register(bare, (), {}), coupling, len(found.qubits) > 4)
+        self.recipe = recipe
+        bare = replace(program, cases=(Case((Run(()),)),))
+        populations_only = len(recipe.qubits) > _MOST_QUBITS_CHECKED_WHOLE
+        self.state = StateProtocol(bare, default_register(bare, (), {}), coupling, populations_only)
         self.program = self.state.program
 
     def _analyse(self, fids: Sequence[Fid]) -> LabellingReport:
-        state, found, molecule = self.state.analyse(fids), self.recipe, self.program.molecule
-        words = [word for word in pauli_words(len(found.qubits))[1:] if word in state.terms]
+        recipe, molecule = self.recipe, self.program.molecule
+        state = self.state.analyse(fids)
+        words = [word for word in pauli_words(len(recipe.qubits))[1:] if word in state.terms]
         measured = np.array([state.terms[word] for word in words])
-        sign = -1 if found.state else 1
-        ideal = np.array([sign ** word.count("Z") * (set(word) <= {"I", "Z"}) for word in words], float)
+        ideal = np.array([_ideal_term(word, recipe) for word in words])
         share = measured @ ideal / (ideal @ ideal)
-        full = found.excess / molecule.polarisation(molecule.spins[found.qubits[0]].isotope)
+        ideal_signal = recipe.excess / molecule.polarisation(molecule.spins[recipe.qubits[0]].isotope)
         return LabellingReport(
-            found.name,
-            len(found.scans),
-            state.spins,
-            {} if found.label is None else {molecule.names[found.label]: found.label_state},
-            float(share * full),
-            full,
-            float(np.linalg.norm(measured - share * ideal) / np.linalg.norm(share * ideal)),
-            self.state.letters == "IZ",
-            state.undetermined,
+            method=recipe.name,
+            scans=len(recipe.scans),
+            qubits=state.spins,
+            label={} if recipe.label is None else {molecule.names[recipe.label]: recipe.label_state},
+            signal=float(share * ideal_signal),
+            ideal_signal=ideal_signal,
+            distance=float(np.linalg.norm(measured - share * ideal) / np.linalg.norm(share * ideal)),
+            populations_only=self.state.letters == "IZ",
+            undetermined=state.undetermined,
         )

@@ -1,8 +1,14 @@
-"""Leung's two-bit code experiment (chapter 8 and appendix C.3), analysed from its FIDs."""
+"""Leung's two-bit code experiment (chapter 8 and appendix C.3), analysed from its FIDs.
+
+Inputs at angles theta from z, in the x-z plane, are stored with the code and without it. Phase damping squeezes their
+circle into an ellipse. The intensity I = x^2 + z^2 of the outputs is fitted by equation 8.56, and gives
+
+    ellipticity = sqrt(I(0) / I(pi / 2))    (equation 8.51).
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,17 +28,41 @@ from nmrqc.support.linalg import Array
 
 # The signal that Leung measured after a 90 degree pulse.
 RF_SIGNAL = {"1H": 0.96, "13C": 0.92}
-# Each run's data spin, ancilla, J and storage times, with T2* standing for T2 as in the source.
+_FIT_PARAMETERS = 4  # A, B, C and D; their errors need at least one more input angle
+_PULL_ON_D = 1e-6  # per radian: a circle leaves the angle D free, and this faint pull towards zero settles it
+_STEP = 1e-6  # in each parameter, for the derivatives of the ellipticity
+
+
+class Sample(NamedTuple):
+    """The spins, the coupling and the storage times of one of Leung's runs."""
+
+    data: Spin
+    ancilla: Spin
+    j_hz: float
+    storage_s: Array
+
+
+class _Memory(NamedTuple):
+    """One ellipse's settings: `coded` is 1 with the code, and 0 for the control."""
+
+    coded: float
+    storage_s: float
+
+
+# T2* stands for T2, as in the source.
 RUNS = {
-    "formate": (Spin("a", "1H", t2_s=0.35), Spin("b", "13C", t2_s=0.50), 195.0, np.arange(6) * 12 / 195),
-    "chloroform-carbon": (Spin("a", "13C", t2_s=0.13), Spin("b", "1H", t2_s=0.53), 215.0, np.arange(5) * 8 / 215),
-    "chloroform-proton": (Spin("a", "1H", t2_s=0.92), Spin("b", "13C", t2_s=0.16), 215.0, np.arange(3) * 48 / 215),
+    "formate": Sample(Spin("a", "1H", t2_s=0.35), Spin("b", "13C", t2_s=0.50), 195.0, np.arange(6) * 12 / 195),
+    "chloroform-carbon": Sample(Spin("a", "13C", t2_s=0.13), Spin("b", "1H", t2_s=0.53), 215.0, np.arange(5) * 8 / 215),
+    "chloroform-proton": Sample(
+        Spin("a", "1H", t2_s=0.92), Spin("b", "13C", t2_s=0.16), 215.0, np.arange(3) * 48 / 215
+    ),
 }
 
 
 def intensity(theta: Array | float, a: float, b: float, c: float, d: float) -> Array:
-    """Equation 8.56."""
-    return (a + b * np.sin(theta + d) ** 2) * (1 - c * (theta + d))
+    """Return (A + B sin^2(theta + D)) (1 - C (theta + D)), equation 8.56: an ellipse, turned by D and fading by C."""
+    value: Array = (a + b * np.sin(theta + d) ** 2) * (1 - c * (theta + d))
+    return value
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,31 +101,63 @@ class TwoBit:
     about: Mapping[str, Any] = field(default_factory=dict)
 
     def quadratic(self, coded: bool = True) -> Array | None:
-        """Fit ellipticity = c0 + c1 t + c2 t^2, if there are three storage times or more."""
-        times, values = np.array([(e.storage_s, e.ellipticity) for e in (self.coded if coded else self.control)]).T
-        return np.polynomial.polynomial.polyfit(times, values, 2) if len(set(times)) > 2 else None
+        """Fit ellipticity = c0 + c1 t + c2 t^2 to the coded or the control runs, given three storage times or more."""
+        ellipses = self.coded if coded else self.control
+        times = [ellipse.storage_s for ellipse in ellipses]
+        if len(set(times)) < 3:
+            return None
+        return np.polynomial.polynomial.polyfit(times, [ellipse.ellipticity for ellipse in ellipses], 2)
 
 
-def _ellipse(coded: bool, storage: float, theta: Array, accepted: Array, rejected: Array) -> Ellipse:
+def _ellipticity(parameters: Array) -> float:
+    return float(np.sqrt(abs(intensity(0.0, *parameters) / intensity(np.pi / 2, *parameters))))
+
+
+def _fit_intensity(theta: Array, measured: Array) -> tuple[Array, float]:
+    """Return A, B, C and D, and the standard error of their ellipticity.
+
+    That error is s |g J^+|, for the scatter s about the fit, its Jacobian J, and the ellipticity's gradient g.
+    """
     from scipy.optimize import least_squares
 
-    measured = (accepted**2).sum(axis=1)
-    start = [*np.linalg.lstsq(np.column_stack([np.ones_like(theta), np.sin(theta) ** 2]), measured)[0], 0.0, 0.0]
-    # A circle leaves the angle D free; the faint pull towards zero settles it.
-    found = least_squares(lambda p: np.append(intensity(theta, *p) - measured, 1e-6 * p[3]), start, method="lm")
+    def residuals(parameters: Array) -> Array:
+        return np.append(intensity(theta, *parameters) - measured, _PULL_ON_D * parameters[3])
 
-    def ellipticity(parameters: Array) -> float:
-        return float(np.sqrt(abs(intensity(0.0, *parameters) / intensity(np.pi / 2, *parameters))))
+    a, b = np.linalg.lstsq(np.column_stack([np.ones_like(theta), np.sin(theta) ** 2]), measured)[0]
+    found = least_squares(residuals, [a, b, 0.0, 0.0], method="lm")
+    steps = _STEP * np.eye(_FIT_PARAMETERS)
+    gradient = np.array([_ellipticity(found.x + step) - _ellipticity(found.x - step) for step in steps]) / (2 * _STEP)
+    scatter_squared = 2 * found.cost / (len(theta) - _FIT_PARAMETERS)
+    variance = scatter_squared * np.sum((gradient @ np.linalg.pinv(found.jac)) ** 2)
+    return found.x, float(variance**0.5)
 
-    slope = np.array([ellipticity(found.x + step) - ellipticity(found.x - step) for step in 1e-6 * np.eye(4)]) / 2e-6
-    variance = 2 * found.cost / (len(theta) - 4) * np.sum((slope @ np.linalg.pinv(found.jac)) ** 2)
-    overlaps = np.sin(theta) * accepted[:, 0] + np.cos(theta) * accepted[:, 1]
-    fidelity = float((1 + overlaps.min() / np.linalg.norm(accepted[np.argmin(np.abs(theta))])) / 2)
-    fit = tuple(found.x.tolist())
-    return Ellipse(coded, storage, theta, accepted, rejected, fit, ellipticity(found.x), float(variance**0.5), fidelity)
+
+def _overlap_fidelity(theta: Array, outputs: Array) -> float:
+    """Return the least (1 + input . output) / 2, with the outputs scaled so that the one nearest z has length 1."""
+    overlaps = np.sin(theta) * outputs[:, 0] + np.cos(theta) * outputs[:, 1]
+    length = np.linalg.norm(outputs[np.argmin(np.abs(theta))])
+    return float((1 + overlaps.min() / length) / 2)
+
+
+def _ellipse(memory: _Memory, theta: Array, lines: Array) -> Ellipse:
+    """Fit one memory's outputs. For each angle, `lines` holds z - ix with the ancilla in |0>, then in |1>."""
+    accepted, rejected = (np.column_stack([-line.imag, line.real]) for line in lines.T)
+    parameters, error = _fit_intensity(theta, (accepted**2).sum(axis=1))
+    return Ellipse(
+        coded=bool(memory.coded),
+        storage_s=memory.storage_s,
+        theta=theta,
+        accepted=accepted,
+        rejected=rejected,
+        fit=tuple(parameters.tolist()),
+        ellipticity=_ellipticity(parameters),
+        ellipticity_error=error,
+        fidelity=_overlap_fidelity(theta, accepted),
+    )
 
 
 def _sample(run: str, molecule: Molecule | None, rf: str | None) -> Molecule:
+    """Return the run's own molecule or the one given, with its spins called a and b, and Leung's RF spread if asked."""
     data, ancilla, j, _ = RUNS[choose("run", run, RUNS)]
     sample = Molecule(run, (data, ancilla), (("a", "b", j),))
     if molecule is not None:
@@ -103,9 +165,25 @@ def _sample(run: str, molecule: Molecule | None, rf: str | None) -> Molecule:
             raise NmrqcError("the two-bit code takes two coupled spins", "give the data spin first, then the ancilla")
         spins = tuple(replace(spin, name=name) for spin, name in zip(molecule.spins, "ab"))
         sample = replace(molecule, spins=spins, couplings=(("a", "b", molecule.couplings[0][2]),))
-    if rf and not set(sample.isotopes) <= set(RF_SIGNAL):
+    if not rf:
+        return sample
+    if not set(sample.isotopes) <= set(RF_SIGNAL):
         raise NmrqcError("Leung's RF figures are for 1H and 13C", "give the molecule 'rf' lines of its own")
-    return replace(sample, rf={name: RfSpread(rf, RF_SIGNAL[name]) for name in sample.isotopes}) if rf else sample
+    return replace(sample, rf={name: RfSpread(rf, RF_SIGNAL[name]) for name in sample.isotopes})
+
+
+def _memories(sweep: Program) -> list[_Memory]:
+    """List the ellipses that a sweep measures, or refuse one that cannot be analysed."""
+    points = [case.values for case in sweep.cases]
+    right_names = all(point.keys() == {"coded", "td", "theta"} for point in points)
+    if not right_names or len({point["theta"] for point in points}) <= _FIT_PARAMETERS:
+        raise NmrqcError(
+            "the experiment sweeps coded, td and at least 5 values of theta, and nothing else", "check --set"
+        )
+    memories = list(dict.fromkeys(_Memory(point["coded"], point["td"]) for point in points))
+    if {memory.coded for memory in memories} != {0, 1}:
+        raise NmrqcError("the experiment needs both the coded and the control runs", "leave 'coded' as it is")
+    return memories
 
 
 class TwoBitProtocol(Protocol[TwoBit]):
@@ -119,49 +197,56 @@ class TwoBitProtocol(Protocol[TwoBit]):
         params: Mapping[str, nmrq.Setting] | None = None,
         tomography: bool = True,
     ) -> None:
-        sample, path = _sample(run, molecule, rf), shipped("sequences") / "two_bit.nmrq"
-        settings = ({} if molecule else {"td": RUNS[run][3].tolist()}) | dict(params or {})
+        sample = _sample(run, molecule, rf)
+        path = shipped("sequences") / "two_bit.nmrq"
+        settings: dict[str, nmrq.Setting] = {}
+        if molecule is None:
+            settings["td"] = RUNS[run].storage_s.tolist()
+        settings.update(params or {})
         self.sweep = nmrq.read(Source(read_text(path), str(path)), sample, settings)
-        values = [case.values for case in self.sweep.cases]
-        if any(v.keys() != {"coded", "td", "theta"} for v in values) or len({v["theta"] for v in values}) < 5:
-            raise NmrqcError(
-                "the experiment sweeps coded, td and at least 5 values of theta, and nothing else", "check --set"
-            )
-        self.memories = list(dict.fromkeys((v["coded"], v["td"]) for v in values))
-        if {coded for coded, _ in self.memories} != {0, 1}:
-            raise NmrqcError("the experiment needs both the coded and the control runs", "leave 'coded' as it is")
-        fixed = {name: value for name, value in settings.items() if name not in values[0]}
+        self.memories = _memories(self.sweep)
 
-        def memory(coded: float, storage: float) -> Program:
-            text = f'use "two_bit.nmrq"; memory({coded:g}, {storage!r} s) a, b'
-            return nmrq.read(Source(text, str(path.with_name("memory.nmrq"))), sample, fixed)
+        self.processes: list[ProcessProtocol] = []
+        if tomography:
+            fixed = {name: value for name, value in settings.items() if name not in self.sweep.cases[0].values}
+            for memory in self.memories:
+                text = f'use "two_bit.nmrq"; memory({memory.coded:g}, {memory.storage_s!r} s) a, b'
+                program = nmrq.read(Source(text, str(path.with_name("memory.nmrq"))), sample, fixed)
+                self.processes.append(ProcessProtocol(program, Register(spins=(0,), given={1: 0})))
 
-        register = Register((0,), {1: 0})
-        self.processes = [ProcessProtocol(memory(*key), register) for key in self.memories if tomography]
-        cases = [*self.sweep.cases, *(case for protocol in self.processes for case in protocol.program.cases)]
+        cases = list(self.sweep.cases)
+        for process in self.processes:
+            cases += process.program.cases
         numbered = as_spectra(self.sweep, (case.runs for case in cases))
         about = {**self.sweep.about, "source": path.name, "run": sample.name, "rf": rf}
-        swept = {name: sorted({float(v[name]) for v in values}) for name in ("td", "theta")}
-        self.program = designed(replace(numbered, about=about), **swept)
+        self.program = designed(replace(numbered, about=about), td=self._swept("td"), theta=self._swept("theta"))
+
+    def _swept(self, name: str) -> list[float]:
+        return sorted({float(case.values[name]) for case in self.sweep.cases})
+
+    def _ellipses(self, fids: Sequence[Fid]) -> list[Ellipse]:
+        """Fit an ellipse for each memory, from the data spin's two lines in each FID of the sweep."""
+        angles: dict[_Memory, list[float]] = {memory: [] for memory in self.memories}
+        lines: dict[_Memory, list[Array]] = {memory: [] for memory in self.memories}
+        for case, fid in zip(self.sweep.cases, fids):
+            memory = _Memory(case.values["coded"], case.values["td"])
+            fit = fit_for(fid, self.program.molecule, "weak")
+            angles[memory].append(case.values["theta"])
+            lines[memory].append(fit.integrals(fid.signal)[fit.transitions.spin == 0])
+        # The control's first point is along z, which fixes the receiver's gain and phase.
+        first_control = min(memory for memory in self.memories if not memory.coded)
+        along_z = int(np.argmin(np.abs(angles[first_control])))
+        gain = lines[first_control][along_z][0]
+        return [_ellipse(memory, np.array(angles[memory]), np.array(lines[memory]) / gain) for memory in self.memories]
 
     def _analyse(self, fids: Sequence[Fid]) -> TwoBit:
-        molecule, cases = self.program.molecule, self.sweep.cases
-        outputs: dict[tuple[float, float], list[tuple[float, Array]]] = {key: [] for key in self.memories}
-        for case, fid in zip(cases, fids):
-            fit = fit_for(fid, molecule, "weak")
-            lines = fit.integrals(fid.signal)[fit.transitions.spin == 0]
-            outputs[case.values["coded"], case.values["td"]].append((case.values["theta"], lines))
-        # The control's first point is along z, which fixes the receiver's gain and phase.
-        gain = min(outputs[min(key for key in outputs if not key[0])], key=lambda row: abs(row[0]))[1][0]
-        ellipses, used = [], len(cases)
-        for k, ((coded, storage), rows) in enumerate(outputs.items()):
-            theta, lines = np.array([row[0] for row in rows]), np.array([row[1] for row in rows]) / gain
-            accepted, rejected = (np.column_stack([-line.imag, line.real]) for line in lines.T)
-            ellipses.append(_ellipse(bool(coded), storage, theta, accepted, rejected))
-            if self.processes:
-                count = len(self.processes[k].program.cases)
-                ellipses[-1] = replace(ellipses[-1], process=self.processes[k].analyse(fids[used : used + count]))
-                used += count
+        ellipses = self._ellipses(fids)
+        start = len(self.sweep.cases)
+        for k, process in enumerate(self.processes):
+            end = start + len(process.program.cases)
+            ellipses[k] = replace(ellipses[k], process=process.analyse(fids[start:end]))
+            start = end
         ellipses.sort(key=lambda ellipse: ellipse.storage_s)
-        with_code, without = (tuple(e for e in ellipses if e.coded == wanted) for wanted in (True, False))
-        return TwoBit(molecule, with_code, without, self.program.about)
+        coded = tuple(ellipse for ellipse in ellipses if ellipse.coded)
+        control = tuple(ellipse for ellipse in ellipses if not ellipse.coded)
+        return TwoBit(self.program.molecule, coded, control, self.program.about)

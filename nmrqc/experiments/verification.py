@@ -1,8 +1,11 @@
-"""How close a schedule comes to the program that it was compiled from, and where the rest goes."""
+"""How close a schedule comes to the program that it was compiled from, and where the rest goes.
 
-from collections.abc import Iterable
+If the program asks for V and the pulses make U, on d states, the process fidelity is F = |Tr(V'U) / d|^2. Relaxation
+and errors of RF amplitude are taken as independent, so that F (1 - relaxation) (1 - rf) is to be expected.
+"""
+
 from dataclasses import dataclass
-from itertools import chain, product
+from itertools import product
 
 import numpy as np
 
@@ -15,7 +18,18 @@ from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits
 from nmrqc.support.linalg import Array, z_signs
 
-EXACT_SPINS = 9
+EXACT_SPINS = 9  # past this, whole unitaries are too slow
+_PROBES = 8  # the random states that stand in for a trace then
+_PROBE_COPIES = 6  # held at once while a scan is checked
+_NO_FIDELITY = 1e-12  # keeps a ratio of fidelities finite
+
+
+@dataclass(frozen=True)
+class _RfCase:
+    """A part of the sample: the factor on each channel's amplitude there, and its share of the whole."""
+
+    scales: dict[str, float]
+    weight: float
 
 
 @dataclass(frozen=True)
@@ -35,25 +49,33 @@ class Verification:
 
     @property
     def coherent(self) -> float:
+        """The fidelity lost with no relaxation and exact RF amplitudes."""
         return max(1 - self.fidelity, 0.0)
 
     @property
     def expected_fidelity(self) -> float:
+        """The fidelity after all three losses."""
         return self.fidelity * (1 - self.relaxation) * (1 - self.rf)
+
+
+def _coupled_evolution(molecule: Molecule, refocus: Refocus, states: Array) -> Array:
+    """Apply exp(-i pi J t Z Z / 2) for each pair that a refocused delay keeps."""
+    z = z_signs(len(molecule))
+    for a, b in refocus.pairs:
+        phases = np.exp(-0.5j * np.pi * molecule.zz[a, b] * refocus.duration_s * z[a] * z[b])
+        states = phases[:, None] * states
+    return states
 
 
 def intended(program: Program, scan: Run, ideal: Propagator, states: Array) -> Array:
     """Apply what a scan asks for: its gates' matrices, and its literal operations by their definitions."""
-    molecule = program.molecule
     for operation in scan.operations:
-        if isinstance(operation, Gate | Placed):
-            states = run([operation] if isinstance(operation, Gate) else operation.gates, states)
+        if isinstance(operation, Gate):
+            states = run([operation], states)
+        elif isinstance(operation, Placed):
+            states = run(operation.gates, states)
         elif isinstance(operation, Refocus):
-            z = z_signs(len(molecule))
-            for a, b in operation.pairs:
-                states = (
-                    np.exp(-0.5j * np.pi * molecule.zz[a, b] * operation.duration_s * z[a] * z[b])[:, None] * states
-                )
+            states = _coupled_evolution(program.molecule, operation, states)
         elif not isinstance(operation, Barrier | Relaxation):
             states = ideal.event(operation, states)
     return states
@@ -66,26 +88,38 @@ def relaxation_loss(molecule: Molecule, scan: Scan) -> float:
 
 
 def ignored_loss(molecule: Molecule, scan: Scan, below_hz: float) -> float:
-    """Estimate the fidelity lost to the couplings left unrefocused, from their angles between gates; for any size."""
-    pairs = np.array([pair for pair in molecule.pairs if abs(molecule.zz[pair]) < below_hz], int).reshape(-1, 2)
-    signs, angles, kept = np.ones(len(molecule)), np.zeros(len(pairs)), 1.0
+    """Estimate the fidelity lost to the couplings left unrefocused, from their angles between gates; for any size.
+
+    A pair gathers the angle a = pi J sum(+-t), whose sign turns with each 180 degree pulse on either spin. Any other
+    pulse on either ends the sum, and multiplies the fidelity by cos^2(a / 2).
+    """
+    ignored = [pair for pair in molecule.pairs if abs(molecule.zz[pair]) < below_hz]
+    pairs = np.array(ignored, int).reshape(-1, 2)
+    couplings = molecule.zz[pairs[:, 0], pairs[:, 1]]
+    signs = np.ones(len(molecule))
+    angles = np.zeros(len(pairs))
+    fidelity = 1.0
     for event in scan.events:
         if isinstance(event, Pulse) and event.angle_deg == 180:
             signs[list(event.spins)] *= -1
         elif isinstance(event, Pulse):
-            closed = np.isin(pairs, event.spins).any(axis=1)
-            kept, angles = kept * np.prod(np.cos(angles[closed] / 2) ** 2), angles * ~closed
+            ended = np.isin(pairs, event.spins).any(axis=1)
+            fidelity *= float(np.prod(np.cos(angles[ended] / 2) ** 2))
+            angles[ended] = 0.0
         else:
-            angles += np.pi * molecule.zz[tuple(pairs.T)] * signs[pairs].prod(axis=1) * event.duration_s
-    return float(1 - kept * np.prod(np.cos(angles / 2) ** 2))
+            angles += np.pi * couplings * signs[pairs].prod(axis=1) * event.duration_s
+    return float(1 - fidelity * np.prod(np.cos(angles / 2) ** 2))
 
 
 def _probe_states(n: int) -> Array:
     """Return columns whose mean expectation value of an operator is its normalised trace, or estimates it."""
     if n <= EXACT_SPINS:
         return np.eye(2**n, dtype=complex)
-    limits.fits_in_memory((16 * 8 * 6 + 24 * n) * 2**n, f"verifying {n} spins")
-    return np.exp(2j * np.pi * np.random.default_rng(0).random((2**n, 8))) / 2 ** (n / 2)
+    bytes_per_state = 16 * _PROBES * _PROBE_COPIES + 24 * n  # complex amplitudes, and three tables of each spin's Z
+    limits.fits_in_memory(bytes_per_state * 2**n, f"verifying {n} spins")
+    turns = np.random.default_rng(0).random((2**n, _PROBES))
+    states: Array = np.exp(2j * np.pi * turns) / 2 ** (n / 2)
+    return states
 
 
 def _on_spins(states: Array, molecule: Molecule, order: tuple[str, ...]) -> Array:
@@ -94,38 +128,65 @@ def _on_spins(states: Array, molecule: Molecule, order: tuple[str, ...]) -> Arra
     return states.reshape(*(2,) * len(axes), -1).transpose(*axes, len(axes)).reshape(states.shape)
 
 
-def _rf_cases(molecule: Molecule, error: float) -> tuple[list[tuple[dict[str, float], float]], str]:
+def _rf_cases(molecule: Molecule, error: float) -> tuple[list[_RfCase], str]:
+    """Return the amplitudes to average over, and their description: the molecule's own spread, or else +-error."""
+    cases = []
     if not molecule.rf:
-        cases = [(dict.fromkeys(molecule.isotopes, 1 + sign * error), 0.5) for sign in (1, -1)]
-        return cases if error else [], f"{100 * error:g}% off either way"
-    rules = [zip(*spread.nodes(np.pi)[:2]) for spread in molecule.rf.values()]
-    members = [list(zip(*member)) for member in product(*rules)]
-    return [
-        (dict(zip(molecule.rf, scales)), float(np.prod(weights))) for scales, weights in members
-    ], "the sample's spread"
+        if error:
+            cases = [_RfCase(dict.fromkeys(molecule.isotopes, scale), 0.5) for scale in (1 + error, 1 - error)]
+        return cases, f"{100 * error:g}% off either way"
+    channels = []
+    for spread in molecule.rf.values():
+        factors, shares, _ = spread.nodes(np.pi)
+        channels.append(list(zip(factors, shares)))
+    for combination in product(*channels):
+        scales, weights = zip(*combination)
+        cases.append(_RfCase(dict(zip(molecule.rf, scales)), float(np.prod(weights))))
+    return cases, "the sample's spread"
 
 
 def verify_schedule(
     program: Program, schedule: Schedule, coupling: str = "auto", rf_error: float = 0.02
 ) -> Verification:
+    """Check every scan against its run. The loss to RF errors is that of the scan with the most pulses."""
     molecule = program.molecule
-    states, full = _probe_states(len(molecule)), molecule.full_coupling(coupling)
-    nominal, start = Propagator(molecule, full), _on_spins(states, molecule, schedule.qubits_in)
+    states = _probe_states(len(molecule))
+    full = molecule.full_coupling(coupling)
+    nominal = Propagator(molecule, full)
+    start = _on_spins(states, molecule, schedule.qubits_in)
 
-    def fidelities(asked: Run, scan: Scan, propagators: Iterable[Propagator]) -> list[float]:
-        wanted = _on_spins(intended(program, asked, nominal, states), molecule, schedule.qubits_out)
-        return [float(abs(np.vdot(wanted, each.scan(scan, start)) / states.shape[1]) ** 2) for each in propagators]
+    def wanted(asked: Run) -> Array:
+        return _on_spins(intended(program, asked, nominal, states), molecule, schedule.qubits_out)
 
-    pairs = [pair for case, point in zip(program.cases, schedule.points) for pair in zip(case.runs, point.scans)]
-    longest = max(pairs, key=lambda pair: (pair[1].pulse_count, pair[1].duration_s))
-    cases, model = _rf_cases(molecule, rf_error)
-    right, *off = fidelities(*longest, chain([nominal], (Propagator(molecule, full, scales) for scales, _ in cases)))
-    spread = sum(weight * value for (_, weight), value in zip(cases, off))
+    def fidelity(target: Array, scan: Scan, propagator: Propagator) -> float:
+        return float(abs(np.vdot(target, propagator.scan(scan, start)) / states.shape[1]) ** 2)
+
+    pairs: list[tuple[Run, Scan]] = []
+    for case, point in zip(program.cases, schedule.points):
+        pairs += zip(case.runs, point.scans)
+    busiest = max(pairs, key=lambda pair: (pair[1].pulse_count, pair[1].duration_s))
+    busiest_run, busiest_scan = busiest
+    target = wanted(busiest_run)
+    with_exact_rf = fidelity(target, busiest_scan, nominal)
+
+    rf_cases, rf_model = _rf_cases(molecule, rf_error)
+    rf_loss = 0.0
+    if rf_cases:
+        averaged = sum(
+            part.weight * fidelity(target, busiest_scan, Propagator(molecule, full, part.scales)) for part in rf_cases
+        )
+        rf_loss = max(1 - averaged / max(with_exact_rf, _NO_FIDELITY), 0.0)
+
+    worst = with_exact_rf
+    for pair in pairs:
+        if pair is not busiest:
+            asked, scan = pair
+            worst = min(worst, fidelity(wanted(asked), scan, nominal))
     return Verification(
-        min(right if pair is longest else fidelities(*pair, [nominal])[0] for pair in pairs),
-        max(relaxation_loss(molecule, scan) for _, scan in pairs),
-        max(1 - spread / max(right, 1e-12), 0.0) if cases else 0.0,
-        model,
-        "full" if full else "weak",
-        len(molecule) > EXACT_SPINS,
+        fidelity=worst,
+        relaxation=max(relaxation_loss(molecule, scan) for _, scan in pairs),
+        rf=rf_loss,
+        rf_model=rf_model,
+        coupling="full" if full else "weak",
+        sampled=len(molecule) > EXACT_SPINS,
     )
