@@ -1,15 +1,18 @@
-"""Read the result of one scan, as the script in a SpinQ export saves it."""
+"""The result of one SpinQ scan, as the script in an export saves it: the device's reply, and the frequency axis.
+
+The reply's layout is that which spinqlablink 1.0.2 reads. No result from a real device has been seen.
+"""
 
 import json
 from pathlib import Path
 
 import numpy as np
 
-from nmrqc.signals.fid import Fid
+from nmrqc.datasets.dataset import Dataset, checked_fid
+from nmrqc.spectrometer.spinq import CHANNELS
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.files import check_format, read_json
 from nmrqc.support.linalg import Array
-from nmrqc.vendors.spinq.scans import PATHS
 
 FORMAT, VERSION = "nmrqc.spinq", 1
 _TICKS_PER_SECOND = (1.0, 1e3, 1e6)  # spinqlablink plots the time as ms, but nothing states its unit
@@ -25,19 +28,23 @@ def _check_times(times: Array, points: int, width_hz: float) -> None:
         raise NmrqcError(f"the FID's points are not 1/{width_hz:g} s apart, as was asked", "run that scan again")
 
 
-def read_result(path: Path) -> Fid:
-    """The nucleus and the width are those that were sent to the device."""
-    check_format(record := read_json(path), FORMAT, VERSION)
+def read(path: Path) -> Dataset:
+    """Read a result. The nucleus and the width are those that were sent to the device."""
+    record = read_json(path)
+    check_format(record, FORMAT, VERSION)
     sent = json.loads(record["reply"]["params"])
     steps = [step for step in record["reply"]["result"]["graph"] if "fidRe" in step]
     if len(steps) != 1:
         raise NmrqcError(f"the result has {len(steps)} FIDs, and a scan gives one", "run that scan again")
-    real, imaginary = (np.array(steps[0][name], float) for name in ("fidRe", "fidIm"))
+    real = np.array(steps[0]["fidRe"], float)  # rows of time and value
+    imaginary = np.array(steps[0]["fidIm"], float)
     if real.shape != imaginary.shape:
         raise NmrqcError("the FID's real and imaginary parts differ in length", "run that scan again")
-    _check_times(real[:, 0], sent["sampleCount"], width_hz := float(sent["sampleFre"]))
+    width_hz = float(sent["sampleFre"])
+    _check_times(real[:, 0], sent["sampleCount"], width_hz)
     signal = real[:, 1] + 1j * imaginary[:, 1]
-    larmor_hz, carrier_ppm = (float(record["axis"][key]) for key in ("larmor_hz", "carrier_ppm"))
-    return Fid(
-        signal.conj() if record["mirror"] else signal, width_hz, PATHS[sent["samplePath"]], larmor_hz, carrier_ppm
-    )
+    zero_ppm_mhz = float(record["axis"]["larmor_hz"]) / 1e6
+    carrier_mhz = zero_ppm_mhz * (1 + float(record["axis"]["carrier_ppm"]) / 1e6)
+    if record["mirror"]:
+        signal = signal.conj()
+    return Dataset((checked_fid(signal, width_hz, CHANNELS[sent["samplePath"]], carrier_mhz, zero_ppm_mhz),))
