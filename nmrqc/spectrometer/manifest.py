@@ -1,9 +1,11 @@
-"""The manifest of an export, which ties each numbered dataset to a sweep point."""
+"""The manifest of an export, which ties each numbered dataset to a sweep point.
+
+The FID of a point is the sum of weight * dataset, over the experiments that belong to it.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
 
 from nmrqc.schedule import storage
 from nmrqc.signals.fid import Fid
@@ -13,64 +15,99 @@ from nmrqc.support.errors import Location, NmrqcError, choose, located
 from nmrqc.support.files import PathLike, check_format, read_json
 from nmrqc.support.version import __version__
 
-MANIFEST, FORMAT, VERSION = "experiments.json", "nmrqc.export", 1
+MANIFEST = "experiments.json"
+FORMAT, VERSION = "nmrqc.export", 1
 VENDORS = ("bruker", "varian", "spinq")
+_SAME_WIDTH = 1e-6  # the share by which two spectral widths may differ, since files round them
 
 
 @dataclass(frozen=True)
 class Manifest:
-    """For each experiment, numbered from 1: the sweep point that its dataset belongs to, and its weight there.
+    """What is needed, beside its datasets, to read an export's results.
 
-    `design` says what a protocol's analysis assumes. A circuit has a `readout`, and the `molecule` that it names.
+    Attributes:
+        vendor: the kind of console.
+        channels: the calibration with which each nucleus was exported.
+        entries: for each experiment, numbered from 1, the sweep point that it belongs to and its weight there.
+        values: for each sweep point, the values of the parameters swept.
+        design: what a protocol's analysis assumes.
+        readout: how a circuit's qubits are read.
+        molecule: the molecule whose spins the readout names.
     """
 
     vendor: str
     channels: Mapping[str, RfChannel]
     entries: tuple[tuple[int, float], ...]
     values: tuple[Mapping[str, float], ...]
-    design: Mapping[str, Any] = field(default_factory=dict)
-    readout: Mapping[str, Any] = field(default_factory=dict)
+    design: Mapping[str, object] = field(default_factory=dict)
+    readout: Mapping[str, object] = field(default_factory=dict)
     molecule: Molecule | None = None
 
     def to_json(self) -> str:
-        document = {"format": FORMAT, "version": VERSION, "nmrqc": __version__, "vendor": self.vendor}
-        document |= {"channels": {name: asdict(channel) for name, channel in self.channels.items()}}
-        document |= {"points": [dict(values) for values in self.values]}
-        document["experiments"] = [{"number": k, "point": p, "weight": w} for k, (p, w) in enumerate(self.entries, 1)]
-        document |= {key: dict(value) for key in ("design", "readout") if (value := getattr(self, key))}
-        document |= {"molecule": storage.molecule_document(self.molecule)} if self.molecule else {}
+        document: dict[str, object] = {
+            "format": FORMAT,
+            "version": VERSION,
+            "nmrqc": __version__,
+            "vendor": self.vendor,
+            "channels": {nucleus: asdict(channel) for nucleus, channel in self.channels.items()},
+            "points": [dict(values) for values in self.values],
+            "experiments": [
+                {"number": number, "point": point, "weight": weight}
+                for number, (point, weight) in enumerate(self.entries, 1)
+            ],
+        }
+        if self.design:
+            document["design"] = dict(self.design)
+        if self.readout:
+            document["readout"] = dict(self.readout)
+        if self.molecule:
+            document["molecule"] = storage.molecule_document(self.molecule)
         return json.dumps(document, indent=1) + "\n"
 
     def combine(self, datasets: Sequence[Fid]) -> list[Fid]:
         """Add one FID for each experiment into one for each point."""
-        found: dict[int, Fid] = {}
+        totals: dict[int, Fid] = {}
         for number, ((point, weight), fid) in enumerate(zip(self.entries, datasets, strict=True), 1):
-            total = found.get(point) or replace(fid, signal=0 * fid.signal, values=self.values[point])
-            if (total.isotope, len(total.signal)) != (fid.isotope, len(fid.signal)) or abs(
-                total.width_hz / fid.width_hz - 1
-            ) > 1e-6:
+            if point not in totals:
+                totals[point] = replace(fid, signal=0 * fid.signal, values=self.values[point])
+            total = totals[point]
+            if _axes_differ(total, fid):
                 raise NmrqcError(
                     f"experiment {number} differs in nucleus, points or width from those it is added to", "run it again"
                 )
-            found[point] = replace(total, signal=total.signal + weight * fid.signal)
-        return [found[point] for point in sorted(found)]
+            totals[point] = replace(total, signal=total.signal + weight * fid.signal)
+        return [totals[point] for point in sorted(totals)]
+
+
+def _axes_differ(a: Fid, b: Fid) -> bool:
+    return a.isotope != b.isotope or len(a.signal) != len(b.signal) or abs(a.width_hz / b.width_hz - 1) > _SAME_WIDTH
+
+
+def _numbers(values: Mapping[str, float]) -> dict[str, float]:
+    return {name: float(value) for name, value in values.items()}
+
+
+def _read(path: PathLike) -> Manifest:
+    document = read_json(path)
+    check_format(document, FORMAT, VERSION)
+    channels = {nucleus: RfChannel(**values) for nucleus, values in document["channels"].items()}
+    if not all(channel.hard_hz > 0 and channel.watts > 0 and channel.percent > 0 for channel in channels.values()):
+        raise ValueError("a calibration is not positive")
+    entries = tuple((int(entry["point"]), float(entry["weight"])) for entry in document["experiments"])
+    values = tuple(_numbers(point) for point in document["points"])
+    if not entries or {point for point, _ in entries} != set(range(len(values))):
+        raise ValueError("its experiments and points do not match")
+    design = dict(document.get("design", {}))
+    readout = dict(document.get("readout", {}))
+    molecule = storage.read_molecule(document["molecule"]) if readout else None
+    vendor = choose("vendor", document["vendor"], VENDORS)
+    return Manifest(vendor, channels, entries, values, design, readout, molecule)
 
 
 def read_manifest(path: PathLike) -> Manifest:
+    """Read an experiments.json, or refuse a damaged one."""
     with located(Location(str(path))):
-        check_format(found := read_json(path), FORMAT, VERSION)
         try:
-            channels = {name: RfChannel(**values) for name, values in found["channels"].items()}
-            if not all(c.hard_hz > 0 and c.watts > 0 and c.percent > 0 for c in channels.values()):
-                raise ValueError("a calibration is not positive")
-            entries = tuple((int(entry["point"]), float(entry["weight"])) for entry in found["experiments"])
-            values = tuple({name: float(value) for name, value in point.items()} for point in found["points"])
-            if {point for point, _ in entries} != set(range(len(values))) or not entries:
-                raise ValueError("its experiments and points do not match")
-            design, readout = (dict(found.get(key, {})) for key in ("design", "readout"))
-            molecule = storage.read_molecule(found["molecule"]) if readout else None
-            return Manifest(
-                choose("vendor", found["vendor"], VENDORS), channels, entries, values, design, readout, molecule
-            )
+            return _read(path)
         except (KeyError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
             raise NmrqcError(f"the manifest is damaged: {error}", "export it again") from None

@@ -7,21 +7,27 @@ from itertools import groupby
 from nmrqc.schedule.events import Gradient, Rf
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.spectrometer.profile import Spectrometer
-from nmrqc.vendors.varian import writer as varian
+from nmrqc.vendors.export import VENDORS
 
 _LEAST_GATING_US = 2.0  # the shortest gap in which public Bruker programs switch power
 
 
 def for_vendor(profile: Spectrometer, vendor: str) -> Spectrometer:
-    if vendor == "varian":
-        return profile.with_phase_sign(varian.PHASE_SIGN).with_time_for_rof2()
-    return profile
+    """Fill in what the profile leaves to this kind of console."""
+    settle = VENDORS[vendor].settle_profile
+    return settle(profile) if settle else profile
 
 
 def decoupling_channels(profile: Spectrometer, vendor: str) -> int:
-    """Return how many nuclei an experiment with decoupling may use. A SpinQ has no decoupler."""
-    most = {"spinq": 0, "varian": varian.MOST_CHANNELS}.get(vendor, profile.channels)
-    return min(most, profile.channels)
+    """Return how many nuclei an experiment with decoupling may use."""
+    most = VENDORS[vendor].decoupling_channels
+    return profile.channels if most is None else min(most, profile.channels)
+
+
+def sign_warnings(profile: Spectrometer, vendor: str, nuclei: Iterable[str]) -> list[str]:
+    """Warn of a `phase_sign` that goes against what is known of this kind of console."""
+    warn = VENDORS[vendor].sign_warnings
+    return warn(profile, nuclei) if warn else []
 
 
 def _gaps(scan: Scan, profile: Spectrometer) -> Iterator[float]:
@@ -43,19 +49,11 @@ def for_timed_schedule(profile: Spectrometer, schedule: Schedule) -> Spectromete
     """Shorten the default gating if the schedule has no room for it. Longer gaps would change what it plays."""
     if "gating_us" in profile.stated_settings or profile.gating_us <= _LEAST_GATING_US:
         return profile
+    shortest_s = profile.on_grid(profile.shortest_us / 1e6)
     for scan in schedule.all_scans():
-        for gap in _gaps(scan, profile):
-            left = profile.on_grid(gap - profile.gating_s)
-            if left != 0 and left < profile.on_grid(profile.shortest_us / 1e6):
+        for gap_s in _gaps(scan, profile):
+            # Gating must fill the gap exactly, or leave a delay that is long enough to play.
+            left_s = profile.on_grid(gap_s - profile.gating_s)
+            if left_s != 0 and left_s < shortest_s:
                 return replace(profile, gating_us=_LEAST_GATING_US)
     return profile
-
-
-def sign_warnings(profile: Spectrometer, vendor: str, nuclei: Iterable[str]) -> list[str]:
-    against = [nucleus for nucleus in nuclei if profile.rf(nucleus).phase_sign != varian.PHASE_SIGN]
-    if vendor != "varian" or not against:
-        return []
-    return [
-        f"the {profile.name} profile has phase_sign = 1 for {', '.join(against)}, but a Varian's phases run the other "
-        "way, so a shape would hit its spin's mirror image; remove that line, unless your calibration confirms it"
-    ]

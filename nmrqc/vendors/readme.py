@@ -7,7 +7,7 @@ from nmrqc.spins.isotopes import PROTON_HZ_PER_TESLA
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.version import __version__
 
-_WIDTH = 120
+_WIDTH = 120  # characters
 _MAIN = """{count} for {vendor}, written by nmrqc {version}.
 
 Nothing that nmrqc exports has yet been run on a spectrometer. Read it before you run it.
@@ -41,6 +41,7 @@ def _field(molecule: Molecule) -> str:
 
 
 def _sample(molecule: Molecule) -> str:
+    """Say where each spin resonates: at larmor (1 + ppm / 1e6)."""
     lines = [f"{_field(molecule)} On another magnet, give the molecule its field and offsets, and export again."]
     width = max(map(len, molecule.names))
     for spin in molecule.spins:
@@ -50,7 +51,8 @@ def _sample(molecule: Molecule) -> str:
         if spin.isotope in molecule.carriers_ppm:
             line += f" ({ppm:.4f} ppm)"
         lines.append(line)
-    if unplaced := [name for name in molecule.isotopes if name not in molecule.carriers_ppm]:
+    unplaced = [name for name in molecule.isotopes if name not in molecule.carriers_ppm]
+    if unplaced:
         lines.append(
             f"The molecule gives no carrier for {', '.join(unplaced)}, so those MHz assume one at 0 ppm. "
             "Set the carrier to give the offsets in Hz."
@@ -66,6 +68,7 @@ def _sample(molecule: Molecule) -> str:
 def main(
     experiments: int, vendor: str, steps: str, molecule: Molecule, calibrated: bool, warnings: Sequence[str]
 ) -> str:
+    """Return the README of the export itself. `steps` are the vendor's."""
     notices = [textwrap.fill(f"WARNING: {warning}.", _WIDTH) for warning in warnings]
     if not calibrated:
         notices.append("THE POWERS ARE PLACEHOLDERS. Put your own in a profile, and export again with --spectrometer.")
@@ -80,5 +83,6 @@ def main(
 
 
 def calibration(isotope: str, molecule: Molecule, phase_sign: int) -> str:
+    """Return the README of one channel's calibration of the sense of phase."""
     mhz = molecule.larmor_hz(isotope) / 1e6
     return _CALIBRATION.format(isotope=isotope, field=_field(molecule), mhz=mhz, sign=phase_sign, other=-phase_sign)

@@ -1,209 +1,202 @@
-"""A strict reader of the TopSpin subset that we write. It knows only the text, and refuses whatever is undefined."""
+"""Play a Bruker export as a console would, knowing only its text, and refuse whatever that leaves undefined.
+
+A channel whose calibrated power P_hard gives the field A_hard plays, at power P,
+
+    A = A_hard sqrt(P / P_hard).
+"""
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient
 from nmrqc.schedule.shapes import parse_shape
 from nmrqc.spectrometer.profile import RfChannel
+from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits
-from nmrqc.support.errors import Location, NmrqcError, located
+from nmrqc.support.errors import located
+from nmrqc.support.linalg import Array
+from nmrqc.vendors.bruker import parser
+from nmrqc.vendors.bruker.parser import PulseProgram, Sheet, refusal
+from nmrqc.vendors.interface import PlayedScan, ReadFile
 from nmrqc.vendors.readback import Segment, centred, in_our_sense
 
 _DECOUPLER_ERROR_DEG = 10.0  # WALTZ-16 forgives about this much
-_TIME = r"(\d+(?:\.\d+)?)([ums])"
+_LAST_POWER_LEVEL = 63
+# (name:spN phN):fN, where the shape is optional and the phase may be ph=degrees
 _PULSE = r"\((\w+)(?::sp(\d+))? ph(?:(\d+)|=(\d+(?:\.\d+)?))\):f([1-8])"
+# What may be switched during a delay: a power level, a power from a list, or a decoupler.
 _SWITCH = r" (pl\d+|\w+\[\d+\]|cpd[1-8]):f([1-8])"
-_POWER_LIST = r"^define list<power> ([a-z]\w{0,6}) = \{Watt((?:\s+\d+(?:\.\d+)?)+)\}"
 
 
-def _seconds(number: str, unit: str) -> float:
-    return float(number) * {"u": 1e-6, "m": 1e-3, "s": 1.0}[unit]
+@dataclass(frozen=True)
+class _Setup:
+    """One experiment's text, and the calibrations that give it meaning. A channel's `number` is its digit in f1 to f8."""
 
+    program: PulseProgram
+    sheet: Sheet
+    calibrations: Mapping[str, RfChannel]
+    read_file: ReadFile
 
-def _wrong(message: str) -> NmrqcError:
-    return NmrqcError(message, "only what nmrqc exports can be read back")
-
-
-class _Reader:
-    def __init__(self, read: Callable[[str], str], number: int, channels: Mapping[str, RfChannel]) -> None:
-        self.read, self.channels = read, channels
-        self.sheet = dict(re.findall(r"^([A-Z][A-Z0-9 ]*?) *= *(\S+)\s*$", read(f"parameters/{number}.txt"), re.M))
-        self.file = f"pp/{self.parameter('PULPROG')}"
-        self.lengths: dict[str, float | None] = {}
-        self.phases: dict[str, list[float]] = {}
-        self.included: set[str] = set()
-        self.power: dict[str, str] = {}  # for each channel, the level or the list's entry that was set last
-        self.listed: dict[str, float] = {}
-        self.decoupling: set[str] = set()
-        self.body: list[tuple[str, Location]] = []
-        self.unblanked = False
-        self._parse(re.sub(_POWER_LIST, self._take_list, read(self.file), flags=re.M))
-
-    def _take_list(self, found: re.Match[str]) -> str:
-        """Note a list of powers, and leave blank lines in its place."""
-        self.listed |= {f"{found[1]}[{k}]": float(watts) for k, watts in enumerate(found[2].split())}
-        return "\n" * found[0].count("\n")
+    def isotope(self, number: str) -> str:
+        isotope = self.sheet.text(f"NUC{number}")
+        if isotope not in self.calibrations:
+            raise refusal(f"there is no calibration for {isotope}")
+        return isotope
 
     def watts(self, power: str) -> float:
-        if power in self.listed:
-            return self.listed[power]
-        if not (level := re.fullmatch(r"pl(\d+)", power)) or int(level[1]) > 63:
-            raise _wrong(f"the power {power} is undefined")
-        return self.number(f"PLW {level[1]}")
+        """Look up a level, such as pl2, or an entry of a list, such as nqw[0]."""
+        if power in self.program.listed_watts:
+            return self.program.listed_watts[power]
+        level = re.fullmatch(r"pl(\d+)", power)
+        if not level or int(level[1]) > _LAST_POWER_LEVEL:
+            raise refusal(f"the power {power} is undefined")
+        return self.sheet.number(f"PLW {level[1]}")
 
-    def parameter(self, key: str) -> str:
-        if key not in self.sheet:
-            raise _wrong(f"the parameter {key} is not set")
-        return self.sheet[key]
+    def phase_deg(self, program: str, scan: int) -> float:
+        phases = self.program.phases_deg.get(program)
+        if phases is None or self.sheet.number("NS") % len(phases):
+            raise refusal(f"ph{program} is undefined, or NS is not a multiple of its length")
+        return phases[scan % len(phases)]
 
-    def number(self, key: str) -> float:
-        if not re.fullmatch(r"\d{1,12}(\.\d+)?", value := self.parameter(key)):
-            raise _wrong(f"the parameter {key} is not a plain number")
-        return float(value)
+    def shape(self, slot: str) -> tuple[Array, float]:
+        """Return a shape, as shares of its full amplitude, and the power at that amplitude."""
+        file = "wave/" + self.sheet.text(f"SPNAM {slot}")
+        shape = parse_shape(self.read_file(file), file)
+        watts = self.sheet.number(f"SPW {slot}")
+        if self.sheet.number(f"SPOFFS {slot}"):
+            raise refusal("a shape has an offset")
+        return shape, watts
 
-    def _parse(self, text: str) -> None:
-        section, current, divisor = "head", None, 4
-        for number, raw in enumerate(text.split("\n"), 1):
-            line, where = raw.partition(";")[0].strip(), Location(self.file, number, 1, raw)
-            with located(where):
-                if not line:
-                    continue
-                if section == "body":
-                    section = "phases" if line == "exit" else section
-                    self.body += [(line, where)] * (section == "body")
-                elif section == "phases" and (
-                    found := re.fullmatch(r"(?:ph(\d+)=(?:\(([1-9]\d*)\) )?)?(\d+(?: \d+)*)", line)
-                ):
-                    if found[1]:
-                        current, divisor = self.phases.setdefault(found[1], []), int(found[2] or 4)
-                    values = list(map(int, found[3].split()))
-                    if (
-                        current is None
-                        or found[1]
-                        and (current or int(found[1]) > 31)
-                        or not max(values) < divisor <= 65536
-                    ):
-                        raise _wrong("this phase program is repeated or out of range")
-                    current += [360 * value / divisor for value in values]
-                elif section == "head" and line == "1 ze":
-                    section = "body"
-                elif section == "head" and (found := re.fullmatch(r"#include <(Avance|Grad)\.incl>", raw)):
-                    self.included.add(found[1])
-                elif section == "head" and (found := re.fullmatch(r"define pulse ([a-z]\w{0,6})", line)):
-                    self.lengths[found[1]] = None
-                elif (
-                    section == "head"
-                    and (found := re.fullmatch(rf'"(\w+)={_TIME}"', line))
-                    and found[1] in self.lengths
-                ):
-                    self.lengths[found[1]] = _seconds(found[2], found[3])
-                else:
-                    raise _wrong("this line is not understood, or names something undefined")
-        frame = [re.sub(r" (do|cpd\d):f\d", "", line) for line, _ in self.body]
-        if (
-            section != "phases"
-            or "Avance" not in self.included
-            or frame[:2] + frame[-2:] != ["2 30m", "d1", "go=2 ph31", "30m wr #0"]
-        ):
-            raise _wrong(f"{self.file} lacks its include, its loop over scans or its exit")
-        self.number("D 1")
 
-    def phase(self, name: str, scan: int) -> float:
-        if name not in self.phases or self.number("NS") % len(self.phases[name]):
-            raise _wrong(f"ph{name} is undefined, or NS is not a multiple of its length")
-        return self.phases[name][scan % len(self.phases[name])]
+@dataclass
+class _Switches:
+    """What the lines of a scan have set so far. Channels go by their numbers."""
 
-    def channel(self, number: str) -> tuple[str, RfChannel]:
-        if (isotope := self.parameter(f"NUC{number}")) not in self.channels:
-            raise _wrong(f"there is no calibration for {isotope}")
-        return isotope, self.channels[isotope]
+    power: dict[str, str] = field(default_factory=dict)
+    decoupling: set[str] = field(default_factory=set)
+    gradient_amplifier_on: bool = False
 
-    def _pulse(self, found: re.Match[str], scan: int) -> tuple[str, Segment]:
-        name, slot, program, inline, number = found.groups()
-        (isotope, channel), field = self.channel(number), np.ones(1, complex)
-        if not (seconds := self.lengths.get(name)):
-            raise _wrong(f"the pulse {name} is undefined")
-        if number in self.decoupling:
-            raise _wrong(f"f{number} is pulsed while it decouples")
-        if slot:
-            file = f"wave/{self.parameter(f'SPNAM {slot}')}"
-            field, watts = parse_shape(self.read(file), file), self.number(f"SPW {slot}")
-            self.power.pop(number, None)
-            if self.number(f"SPOFFS {slot}"):
-                raise _wrong("a shape has an offset")
-        elif number in self.power:
-            watts = self.watts(self.power[number])
+
+def _pulse(statement: re.Match[str], setup: _Setup, switches: _Switches, scan: int) -> tuple[str, Segment]:
+    name, shape_slot, phase_program, inline_deg, number = statement.groups()
+    isotope = setup.isotope(number)
+    seconds = setup.program.lengths_s.get(name)
+    if not seconds:
+        raise refusal(f"the pulse {name} is undefined")
+    if number in switches.decoupling:
+        raise refusal(f"f{number} is pulsed while it decouples")
+    if shape_slot:
+        shape, watts = setup.shape(shape_slot)
+        switches.power.pop(number, None)  # after a shape, the power has to be set again
+    elif number in switches.power:
+        shape = np.ones(1, complex)
+        watts = setup.watts(switches.power[number])
+    else:
+        raise refusal(f"the power of f{number} is not set")
+    channel = setup.calibrations[isotope]
+    amplitude_hz = channel.hard_hz * math.sqrt(watts / channel.watts)
+    phase_deg = setup.phase_deg(phase_program, scan) if phase_program else float(inline_deg)
+    return isotope, Segment(seconds, in_our_sense(amplitude_hz * shape, phase_deg, channel.phase_sign))
+
+
+def _gradient(slot: str, sheet: Sheet) -> list[Event]:
+    """A gradient is a crusher, unless its strength is zero, and then its length as a delay."""
+    sheet.text(f"GPNAM {slot}")  # any shape will do, but there must be one
+    events: list[Event] = []
+    if sheet.number(f"GPZ {slot}"):
+        events.append(Gradient())
+    return [*events, Delay(sheet.number("P 16") * 1e-6)]
+
+
+def _check_decoupler(number: str, setup: _Setup, switches: _Switches) -> None:
+    """A decoupler needs its own power level (pl12 for f2), a scheme, a true 90 degree pulse, and an end."""
+    level = f"pl{10 + int(number)}"
+    stop = f"do:f{number}"
+    stops = stop in setup.program.restart and stop in setup.program.save
+    if switches.power.get(number) != level or not stops:
+        raise refusal(f"decoupling on f{number} is not at its own power, or is never switched off")
+    setup.sheet.text(f"CPDPRG {number}")
+    isotope = setup.isotope(number)
+    channel = setup.calibrations[isotope]
+    width_us = setup.sheet.number(f"PCPD {number}")
+    degrees = 90 * width_us / channel.pw90_us * math.sqrt(setup.watts(level) / channel.watts)
+    if abs(degrees - 90) > _DECOUPLER_ERROR_DEG:
+        raise refusal(f"the 90 degree pulse that decouples {isotope} turns it {degrees:.0f} degrees")
+
+
+def _switch(statements: str, setup: _Setup, switches: _Switches) -> None:
+    """Carry out what follows the duration on a delay's line."""
+    if statements == " UNBLKGRAD":
+        switches.gradient_amplifier_on = "Grad" in setup.program.includes
+    elif statements == " BLKGRAD":
+        switches.gradient_amplifier_on = False
+    for what, number in re.findall(_SWITCH, statements):
+        if number in switches.decoupling:
+            raise refusal(f"f{number} is switched while it decouples")
+        if what.startswith("cpd"):
+            _check_decoupler(number, setup, switches)
+            switches.decoupling.add(number)
         else:
-            raise _wrong(f"the power of f{number} is not set")
-        amplitude, phase = (
-            channel.hard_hz * math.sqrt(watts / channel.watts),
-            self.phase(program, scan) if program else float(inline),
-        )
-        return isotope, (seconds, in_our_sense(amplitude * field, phase, channel.phase_sign))
-
-    def _line(self, line: str, scan: int) -> list[Event]:
-        if re.fullmatch(rf"{_PULSE}|\(center(?: {_PULSE})+\)", line):
-            return centred(dict(self._pulse(found, scan) for found in re.finditer(_PULSE, line)))
-        if (found := re.fullmatch(r"p16:gp(\d+)", line)) and self.unblanked:
-            self.parameter(f"GPNAM {found[1]}")
-            return [*[Gradient()] * bool(self.number(f"GPZ {found[1]}")), Delay(self.number("P 16") * 1e-6)]
-        if not (found := re.fullmatch(rf"{_TIME}((?:{_SWITCH})*| (?:UN)?BLKGRAD)", line)):
-            raise _wrong("this line is not understood")
-        if found[3].endswith("BLKGRAD"):
-            self.unblanked = "Grad" in self.included and "UN" in found[3]
-        for what, number in re.findall(_SWITCH, found[3]):
-            if number in self.decoupling:
-                raise _wrong(f"f{number} is switched while it decouples")
-            if what.startswith("cpd"):
-                self._check_decoupler(number)
-                self.decoupling.add(number)
-            else:
-                self.power[number] = what
-        return [Delay(_seconds(found[1], found[2]))]
-
-    def _check_decoupler(self, number: str) -> None:
-        level = f"pl{10 + int(number)}"
-        if self.power.get(number) != level or any(f"do:f{number}" not in self.body[k][0] for k in (0, -1)):
-            raise _wrong(f"decoupling on f{number} is not at its own power, or is never switched off")
-        self.parameter(f"CPDPRG {number}")
-        isotope, channel = self.channel(number)
-        degrees = 90 * self.number(f"PCPD {number}") / channel.pw90_us * math.sqrt(self.watts(level) / channel.watts)
-        if abs(degrees - 90) > _DECOUPLER_ERROR_DEG:
-            raise _wrong(f"the 90 degree pulse that decouples {isotope} turns it {degrees:.0f} degrees")
-
-    def _check_decoupled(self, wanted: Sequence[str]) -> None:
-        """The simulation leaves out the nuclei that are decoupled throughout, so they must be just the molecule's."""
-        if differing := {self.channel(number)[0] for number in self.decoupling} ^ set(wanted):
-            raise _wrong(f"the program and the molecule differ on whether {min(differing)} is decoupled throughout")
-
-    def scan(self, scan: int, throughout: Sequence[str]) -> tuple[list[Event], Acquire]:
-        events: list[Event] = []
-        self.power.clear()
-        self.decoupling.clear()
-        for line, where in self.body[2:-2]:
-            with located(where):
-                played = self._line(line, scan)
-                if not all(isinstance(event, Delay) for event in played):
-                    self._check_decoupled(throughout)
-                events += played
-        self._check_decoupled(throughout)
-        decoupled = re.findall(r"cpd\d:f(\d)", self.body[-2][0])
-        for number in decoupled:
-            self._check_decoupler(number)
-        isotope, channel = self.channel("1")
-        phase, gone = channel.phase_sign * self.phase("31", scan), tuple(sorted(self.channel(k)[0] for k in decoupled))
-        acquire = Acquire(isotope, int(self.number("TD")) // 2, self.number("SWH"), phase, gone)
-        return [*events, Delay(self.number("DE") * 1e-6)], acquire
+            switches.power[number] = what
 
 
-def read(
-    read_file: Callable[[str], str], number: int, channels: Mapping[str, RfChannel], decoupled: Sequence[str] = ()
-) -> list[tuple[list[Event], Acquire]]:
-    """Return the events and the acquisition of each scan of one experiment, which keeps `decoupled` decoupled."""
-    reader = _Reader(read_file, number, channels)
-    limits.at_most(reader.number("NS"), limits.SCANS, "scans")
-    return [reader.scan(scan, decoupled) for scan in range(int(reader.number("NS")))]
+def _play_line(line: str, setup: _Setup, switches: _Switches, scan: int) -> list[Event]:
+    """A line is one pulse or several centred ones, a gradient, or a delay."""
+    if re.fullmatch(rf"{_PULSE}|\(center(?: {_PULSE})+\)", line):
+        return centred(dict(_pulse(statement, setup, switches, scan) for statement in re.finditer(_PULSE, line)))
+    gradient = re.fullmatch(r"p16:gp(\d+)", line)
+    if gradient and switches.gradient_amplifier_on:
+        return _gradient(gradient[1], setup.sheet)
+    delay = re.fullmatch(rf"{parser.TIME}(?P<statements>(?:{_SWITCH})*| (?:UN)?BLKGRAD)", line)
+    if not delay:
+        raise refusal("this line is not understood")
+    _switch(delay["statements"], setup, switches)
+    return [Delay(parser.seconds(delay))]
+
+
+def _check_decoupled_throughout(wanted: Sequence[str], setup: _Setup, switches: _Switches) -> None:
+    """The simulation leaves out the nuclei that are decoupled throughout, so they must be just the molecule's."""
+    differing = {setup.isotope(number) for number in switches.decoupling} ^ set(wanted)
+    if differing:
+        raise refusal(f"the program and the molecule differ on whether {min(differing)} is decoupled throughout")
+
+
+def _acquire(setup: _Setup, switches: _Switches, scan: int) -> Acquire:
+    """f1 is observed, with the receiver's phase in ph31. TD counts real and imaginary parts."""
+    decouplers = re.findall(r"cpd\d:f(\d)", setup.program.acquisition)
+    for number in decouplers:
+        _check_decoupler(number, setup, switches)
+    isotope = setup.isotope("1")
+    phase_deg = setup.calibrations[isotope].phase_sign * setup.phase_deg("31", scan)
+    decoupled = tuple(sorted(setup.isotope(number) for number in decouplers))
+    return Acquire(isotope, int(setup.sheet.number("TD")) // 2, setup.sheet.number("SWH"), phase_deg, decoupled)
+
+
+def _play_scan(setup: _Setup, scan: int, decoupled: Sequence[str]) -> PlayedScan:
+    switches = _Switches()
+    events: list[Event] = []
+    for line, where in setup.program.steps:
+        with located(where):
+            played = _play_line(line, setup, switches, scan)
+            if not all(isinstance(event, Delay) for event in played):
+                _check_decoupled_throughout(decoupled, setup, switches)
+            events += played
+    _check_decoupled_throughout(decoupled, setup, switches)
+    acquire = _acquire(setup, switches, scan)
+    dead_time = Delay(setup.sheet.number("DE") * 1e-6)
+    return PlayedScan([*events, dead_time], acquire)
+
+
+def read(read_file: ReadFile, number: int, channels: Mapping[str, RfChannel], molecule: Molecule) -> list[PlayedScan]:
+    """Return the events and the acquisition of each scan of one experiment."""
+    sheet = Sheet(read_file(f"parameters/{number}.txt"))
+    file = "pp/" + sheet.text("PULPROG")
+    setup = _Setup(parser.parse(read_file(file), file), sheet, channels, read_file)
+    sheet.number("D 1")  # the recycle delay is not simulated, but must be set
+    scans = sheet.number("NS")
+    limits.at_most(scans, limits.SCANS, "scans")
+    return [_play_scan(setup, scan, molecule.decoupled_nuclei) for scan in range(int(scans))]

@@ -1,7 +1,7 @@
 """The script that enters a Bruker export's parameter sheets. TopSpin runs it in Jython 2.7, so it is Python 2."""
 
 from nmrqc.spins.molecule import Molecule
-from nmrqc.vendors.plan import SAME_MAGNET
+from nmrqc.vendors.experiment import SAME_MAGNET
 
 _HEAD = """# TopSpin script (Jython): enters the parameter sheets of an nmrqc export. It acquires nothing.
 import os
@@ -50,6 +50,7 @@ MSG("Set up: %s\\nSkipped, as they exist or need other nuclei: %s" % (done, skip
 
 
 def script(molecule: Molecule) -> str:
+    """Return setup.py, with the frequencies by which it knows the right magnet."""
     nuclei = (*molecule.isotopes, *molecule.decoupled_nuclei)
     mhz = {nucleus: round(molecule.larmor_hz(nucleus) / 1e6, 9) for nucleus in nuclei}
     return f"{_HEAD}MHZ = {mhz}\nSAME_MAGNET = {SAME_MAGNET}\n{_BODY}"
