@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracle import ROOT, refusal
+from oracle import refusal
 from varian.console import Console, record, run_macro
 
 import nmrqc
@@ -244,7 +244,7 @@ def topspin(request, export, tmp_path):
 
     def run(**parameters):
         script = [json.dumps(parameters), tmp_path, folder / "setup.py", *str(folder).split(" ")]
-        found = json.loads(subprocess.check_output([request.param, ROOT / "tests/topspin.py", *script]))
+        found = json.loads(subprocess.check_output([request.param, Path(__file__).with_name("topspin.py"), *script]))
         assert found["datasets"].pop("999") == parameters
         return found["datasets"], found["messages"][-1]
 
