@@ -25,8 +25,7 @@ UNITS = {"time": "In seconds.", "frequency": "In Hz."}
 # Modules whose short names for types appear in the signatures.
 ALIASES = {
     "nmrqc.api.loading": ["Source"],
-    "nmrqc.api.options": ["Sample", "Settings", "Start", "Vendor"],
-    "nmrqc.language.nmrq": ["Setting"],
+    "nmrqc.api.options": ["Sample", "Settings", "Setting", "Start", "Vendor"],
     "nmrqc.support.files": ["PathLike"],
     "nmrqc.compiler.options": ["SchemeName"],
     "nmrqc.simulator.options": ["Coupling"],
@@ -198,13 +197,18 @@ def _entry(value: object) -> Iterator[str]:
         yield _constant(value)
 
 
+def _alias(module: str, name: str) -> str:
+    """Return the assignment that defines a name, following any import to where it is."""
+    for node in _statements(module):
+        if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == name:
+            return ast.unparse(node)
+        if isinstance(node, ast.ImportFrom) and any(item.name == name and not item.asname for item in node.names):
+            return _alias(node.module, name)
+    raise LookupError(f"{module} no longer has {name}: update ALIASES")
+
+
 def _aliases() -> str:
-    lines = []
-    for module, names in ALIASES.items():
-        assignments = (node for node in _statements(module) if isinstance(node, ast.Assign))
-        written = {ast.unparse(node.targets[0]): ast.unparse(node) for node in assignments}
-        lines += [f"    {written[name]}" for name in names]
-    return "\n".join(lines)
+    return "\n".join(f"    {_alias(module, name)}" for module, names in ALIASES.items() for name in names)
 
 
 def _paragraphs() -> Iterator[str]:

@@ -1,12 +1,12 @@
 """Compile a source to pulses, check them, and draw them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 from nmrqc.api import loading
 from nmrqc.api.loading import Source
-from nmrqc.api.options import CompileOptions, Overrides, Parallel, Sample
+from nmrqc.api.options import CompileOptions, Overrides, Parallel, Sample, refuse_recompiling
 from nmrqc.compiler.hadamard import refocusing
 from nmrqc.compiler.hadamard.refocusing import Scheme
 from nmrqc.compiler.options import Options
@@ -15,7 +15,6 @@ from nmrqc.experiments.verification import Verification, verify_schedule
 from nmrqc.program.program import Preparation
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.simulator.options import Coupling
-from nmrqc.support.errors import NmrqcError
 from nmrqc.support.options import build, check_keywords
 
 if TYPE_CHECKING:
@@ -35,14 +34,6 @@ def compile(source: Source, **options: Unpack[CompileOptions]) -> Schedule:
     overrides = build(Overrides, options)
     program = loading.read_source(source, overrides)
     return to_schedule(program, overrides.prepare, build(Options, options), build(Parallel, options))
-
-
-def refuse_recompiling(options: Mapping[str, object], but: Sequence[str] = ()) -> None:
-    """Refuse the options that would change how a schedule was compiled, but for some that can still be applied."""
-    fixed = [item.name for item in (*fields(Overrides), *fields(Options)) if item.name not in but]
-    for name, value in options.items():
-        if value and name in fixed:
-            raise NmrqcError(f"a schedule is already compiled, so '{name}' cannot change it", "give its source instead")
 
 
 def as_schedule(source: Schedule | Source, **options: Unpack[CompileOptions]) -> Schedule:

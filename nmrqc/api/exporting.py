@@ -3,9 +3,8 @@
 from typing import Unpack
 
 from nmrqc.api import loading
-from nmrqc.api.compiling import refuse_recompiling
 from nmrqc.api.loading import Source
-from nmrqc.api.options import CompileOptions, Overrides, Parallel, Vendor
+from nmrqc.api.options import CompileOptions, Overrides, Parallel, Vendor, refuse_recompiling
 from nmrqc.compiler.options import Options
 from nmrqc.experiments.compilation import plan, usual_start
 from nmrqc.experiments.export_folder import Export, export_files

@@ -4,16 +4,17 @@ Each function checks its keywords, builds the frozen classes that it needs from 
 support/options.py explains how one field serves both Python and the command.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal, TypedDict
 
 from nmrqc.compiler.options import CompilerKeywords, Options
-from nmrqc.language.nmrq import Setting
+from nmrqc.language.sequence.variables import Setting
 from nmrqc.signals.options import Processing
 from nmrqc.simulator.options import Conditions, SimulatorKeywords
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.errors import NmrqcError
 from nmrqc.support.files import PathLike
 from nmrqc.support.options import option
 from nmrqc.support.parallel import Workers
@@ -76,3 +77,11 @@ class SimulateOptions(CompileOptions, SimulatorKeywords, total=False):
 
 
 GROUPS = (Overrides, Options, Parallel, Conditions, Processing)
+
+
+def refuse_recompiling(options: Mapping[str, object], but: Sequence[str] = ()) -> None:
+    """Refuse the options that would change how a schedule was compiled, but for some that can still be applied."""
+    fixed = [item.name for item in (*fields(Overrides), *fields(Options)) if item.name not in but]
+    for name, value in options.items():
+        if value and name in fixed:
+            raise NmrqcError(f"a schedule is already compiled, so '{name}' cannot change it", "give its source instead")

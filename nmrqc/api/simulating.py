@@ -4,9 +4,8 @@ from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 from nmrqc.analysis.lines import thermal_lines
 from nmrqc.api import loading
-from nmrqc.api.compiling import refuse_recompiling
 from nmrqc.api.loading import Source
-from nmrqc.api.options import Overrides, Parallel, Sample, SimulateOptions
+from nmrqc.api.options import Overrides, Parallel, Sample, SimulateOptions, refuse_recompiling
 from nmrqc.compiler.options import Options
 from nmrqc.experiments.compilation import to_schedule, usual_start
 from nmrqc.experiments.simulation import Simulation, simulate_schedule
