@@ -12,6 +12,7 @@ from nmrqc.program.gates import ALIASES, GATES, gate
 from nmrqc.program.program import Barrier, Refocus
 from nmrqc.schedule import shapes
 from nmrqc.schedule.events import Acquire, Delay, Gradient, Pulse
+from nmrqc.spins.isotopes import isotope
 from nmrqc.support.errors import NmrqcError
 
 _DEGREE_DECIMALS = 11  # coarser than the rounding error of a trip through radians, about 1e-13 degrees
@@ -75,12 +76,16 @@ def _recouple(call: Call) -> Steps:
 
 
 def _decoupled_in_fid(call: Call) -> tuple[str, ...]:
-    """Return the isotopes whose couplings an acquisition removes."""
-    molecule = call.molecule
+    """Return the isotopes whose couplings an acquisition removes.
+
+    A nucleus that the molecule keeps decoupled throughout has no spins here, and naming it again changes nothing.
+    """
     isotopes = set()
     for name in call.values.words("decouple"):
-        first_spin = molecule.channel(name)[0]
-        isotopes.add(molecule.spins[first_spin].isotope)
+        nucleus = isotope(name)
+        if nucleus not in call.molecule.decoupled_nuclei:
+            call.molecule.channel(nucleus)  # refuses an isotope that the molecule lacks
+            isotopes.add(nucleus)
     return tuple(sorted(isotopes))
 
 

@@ -127,3 +127,13 @@ def test_each_built_in_molecule_gives_its_source_and_doubts(name):
 def test_the_built_in_molecules_hold_the_published_figures():
     for path in (SHARED / "molecules").glob("*.nmrq"):
         assert replace(nmrqc.molecule(path.stem), decoupled_nuclei=()) == nmrqc.molecule(path)
+
+
+@pytest.mark.parametrize(("written", "left"), [("1H", ()), ("H1", ()), ('"1H, 19F"', ("19F",))])
+def test_decoupling_a_nucleus_that_the_molecule_already_decouples_changes_nothing(written, left):
+    text = f"molecule m {{ spin C 13C; spin F 19F; J C F 9 Hz; decoupled 1H }}\nacquire(decouple = {written}) C"
+    assert nmrqc.parse(text).cases[0].runs[0].acquire.decouple == left
+
+
+def test_a_nucleus_that_the_sample_lacks_cannot_be_decoupled():
+    assert "has no 19F spin" in refusal(nmrqc.parse, "use alanine; acquire(decouple = 19F)").message
