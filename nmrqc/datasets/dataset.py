@@ -28,12 +28,14 @@ class Dataset:
         delays_s: the delay of each row, if they are a series.
         phased: whether they need no phasing, as when nmrqc wrote them.
         manifest: that of the export which they come from, if any.
+        cut_short: whether the instrument's records are too short for a signal to die away, as a SpinQ's are.
     """
 
     fids: tuple[Fid, ...]
     delays_s: tuple[float, ...] = ()
     phased: bool = False
     manifest: Manifest | None = field(default=None, repr=False)
+    cut_short: bool = field(default=False, repr=False)
 
 
 def _nucleus(name: str) -> str:

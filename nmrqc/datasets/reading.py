@@ -84,4 +84,5 @@ def read_experiments(folder: PathLike) -> Dataset:
     numbers = range(1, len(manifest.entries) + 1)
     datasets = [read_dataset(_find_experiment(folder, number, manifest.vendor)) for number in numbers]
     fids = manifest.combine([dataset.fids[0] for dataset in datasets])
-    return Dataset(tuple(fids), phased=all(dataset.phased for dataset in datasets), manifest=manifest)
+    phased = all(dataset.phased for dataset in datasets)
+    return Dataset(tuple(fids), phased=phased, manifest=manifest, cut_short=manifest.vendor == "spinq")

@@ -47,4 +47,5 @@ def read(path: Path) -> Dataset:
     carrier_mhz = zero_ppm_mhz * (1 + float(record["axis"]["carrier_ppm"]) / 1e6)
     if record["mirror"]:
         signal = signal.conj()
-    return Dataset((checked_fid(signal, width_hz, CHANNELS[sent["samplePath"]], carrier_mhz, zero_ppm_mhz),))
+    fid = checked_fid(signal, width_hz, CHANNELS[sent["samplePath"]], carrier_mhz, zero_ppm_mhz)
+    return Dataset((fid,), cut_short=True)
