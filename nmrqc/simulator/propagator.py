@@ -1,4 +1,8 @@
-"""What a scan does without relaxation, applied to state vectors."""
+"""What a scan does without relaxation, applied to state vectors.
+
+A pulse of angle t and phase p is exp(-i t (X cos p + Y sin p) / 2), a delay is exp(-i H t), and an owed rotation is
+exp(-i t Z / 2).
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -18,7 +22,8 @@ class Propagator:
     """Applies events to the columns of a matrix, with each isotope's RF amplitude multiplied by its `rf_scale`."""
 
     def __init__(self, molecule: Molecule, full: bool, rf_scale: Mapping[str, float] | None = None) -> None:
-        self.molecule, self.rf_scale = molecule, dict.fromkeys(molecule.isotopes, 1.0) | dict(rf_scale or {})
+        self.molecule = molecule
+        self.rf_scale = dict.fromkeys(molecule.isotopes, 1.0) | dict(rf_scale or {})
         self.full = full and bool(molecule.like_pairs)
         self.energies = energies(molecule)
         self._rf = RfPlayer(molecule, self.full)
@@ -38,7 +43,8 @@ class Propagator:
         if not isinstance(event, Delay):
             raise NmrqcError("a gradient is not unitary", "take it out, or use process tomography", event.where)
         if not self.full:
-            return np.exp(-1j * self.energies * event.duration_s)[:, None] * states
+            evolved: Array = np.exp(-1j * self.energies * event.duration_s)[:, None] * states
+            return evolved
         states = states.astype(complex)
         for sector in self._sectors:
             phases = np.exp(-1j * sector.energies * event.duration_s)[:, None]
@@ -49,4 +55,6 @@ class Propagator:
         """Apply a scan's events, and then the z rotations that it owes."""
         for event in scan.events:
             states = self.event(event, states)
-        return np.exp(-0.5j * np.radians(scan.owed_z_deg) @ z_signs(len(self.molecule)))[:, None] * states
+        owed = np.exp(-0.5j * np.radians(scan.owed_z_deg) @ z_signs(len(self.molecule)))
+        turned: Array = owed[:, None] * states
+        return turned

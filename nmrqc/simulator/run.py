@@ -1,55 +1,81 @@
-"""Play a schedule's scans through an engine, doing once whatever they have in common."""
+"""Choose an engine, and play a schedule's scans through it.
+
+Each scan is its events, then the z rotations that it owes, then its acquisition. A point's result is the sum over its
+scans and over the members of the sample, each with its weight.
+"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache, reduce
 from itertools import groupby
 
 import numpy as np
 
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf
-from nmrqc.schedule.schedule import Point, Scan, Schedule
-from nmrqc.simulator.engines.engine import Engine, Model, State
+from nmrqc.schedule.schedule import Point, Schedule
+from nmrqc.simulator import receiver
+from nmrqc.simulator.engines.engine import INVERSION_DEG, Engine, State
 from nmrqc.simulator.engines.weak import WeakEngine
+from nmrqc.simulator.model import Model
 from nmrqc.simulator.sample.members import Members
-from nmrqc.simulator.sample.t2star import NoSpread, Pathways, Shifts
+from nmrqc.simulator.sample.pathways import Pathways
+from nmrqc.simulator.sample.players import Player
+from nmrqc.simulator.sample.shifts import Shifts
+from nmrqc.simulator.shared_events import Progress, SavedStates, ScanSum, scan_sums, where_to_save
 from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.transitions import distorted_lines
 from nmrqc.support import limits
 from nmrqc.support.linalg import Array
 
-
-def common_start(sequences: Sequence[Sequence[Event]]) -> int:
-    """Count the events with which all the sequences begin."""
-    columns = enumerate(zip(*sequences))
-    return next((k for k, column in columns if column.count(column[0]) < len(column)), min(map(len, sequences)))
+_ELEMENT_BYTES = 16
+# The most memory that an engine takes, in copies of its state.
+_WEAK_COPIES = 3
+_FULL_COPIES = 12
+_QUTIP_COPIES_PER_SPIN = 40  # its sparse Liouvillians have some terms for each spin
+_UNCRUSHED = 1e-9  # of the highest Larmor frequency; a weighted coherence order below this is zero but for rounding
 
 
 def check_memory(molecule: Molecule, engine: str, members: int = 1, coherent: int | None = None) -> None:
-    """Refuse a simulation that will not fit. Under weak coupling only the spins that gain coherences count twice."""
-    n, copies = len(molecule), 40 * len(molecule) if engine == "qutip" else 12 if coherent is None else 3
-    limits.fits_in_memory(
-        members * copies * 16 * 2 ** (n + (n if coherent is None else coherent)), f"simulating {n} spins"
-    )
+    """Refuse a simulation that will not fit.
+
+    A state has 4^n elements. Under weak coupling, where only `coherent` spins gain coherences, it has 2^(n + coherent).
+    """
+    n = len(molecule)
+    if engine == "qutip":
+        copies = _QUTIP_COPIES_PER_SPIN * n
+    elif coherent is None:
+        copies = _FULL_COPIES
+    else:
+        copies = _WEAK_COPIES
+    elements = 4**n if coherent is None else 2 ** (n + coherent)
+    limits.fits_in_memory(members * copies * _ELEMENT_BYTES * elements, f"simulating {n} spins")
 
 
 def _coherent_spins(schedule: Schedule) -> int:
+    """Count the spins that may gain a coherence, which is all but those that are only ever inverted perfectly."""
     spins: set[int] = set()
-    for event in (event for scan in schedule.all_scans() for event in scan.events):
-        if isinstance(event, Rf):
-            return len(schedule.molecule)
-        if isinstance(event, Pulse) and (event.angle_deg != 180 or schedule.molecule.rf):
-            spins.update(event.spins)
+    for scan in schedule.all_scans():
+        for event in scan.events:
+            if isinstance(event, Rf):
+                return len(schedule.molecule)
+            if isinstance(event, Pulse) and (event.angle_deg != INVERSION_DEG or schedule.molecule.rf):
+                spins.update(event.spins)
     return len(spins)
 
 
-@lru_cache(maxsize=2)
-def _engine(model: Model, name: str) -> Engine:
-    if name == "qutip":
+def _engine_kind(model: Model, asked: str) -> str:
+    if asked == "qutip":
+        return "qutip"
+    return "full" if model.full and model.molecule.like_pairs else "weak"
+
+
+@lru_cache(maxsize=2)  # one for the sequence, and one for a decoupled acquisition
+def _engine(model: Model, kind: str) -> Engine:
+    if kind == "qutip":
         from nmrqc.simulator.engines.lindblad import QutipEngine
 
         return QutipEngine(model)
-    if name == "full":
+    if kind == "full":
         from nmrqc.simulator.engines.full import FullEngine
 
         return FullEngine(model)
@@ -59,108 +85,96 @@ def _engine(model: Model, name: str) -> Engine:
 forget_engines = _engine.cache_clear
 
 
-Heads = tuple[tuple[tuple[Event, ...], float], ...]
+def _player(engine: Engine, members: Members) -> Player:
+    """Choose how T2* is averaged."""
+    if members.fields is not None:
+        return Shifts(engine, members)
+    if any(spin.spread for spin in engine.molecule.spins):
+        return Pathways(engine, members)
+    return Player(engine, members)
 
 
-@dataclass(frozen=True)
-class _Sum:
-    """Scans with one acquisition and one set of owed rotations. By linearity, their common tail is played once."""
-
-    heads: Heads
-    tail: tuple[Event, ...]
-    owed_z_deg: tuple[float, ...]
-    acquire: Acquire
-
-
-def _sums(point: Point) -> list[_Sum]:
-    groups: dict[tuple[tuple[float, ...], Acquire], list[Scan]] = {}
-    for scan in point.scans:
-        groups.setdefault((scan.owed_z_deg, scan.acquire or Acquire()), []).append(scan)
-    found = []
-    for key, scans in groups.items():
-        ending, events = common_start([scan.events[::-1] for scan in scans]), scans[0].events
-        heads = tuple((scan.events[: len(scan.events) - ending], scan.weight) for scan in scans)
-        found.append(_Sum(heads, events[len(events) - ending :], *key))
-    return found
+def _crushed(engine: Engine, state: State) -> State:
+    """Apply a gradient, which keeps only the elements with sum_k larmor_k order_k = 0."""
+    molecule = engine.molecule
+    larmor_hz = np.array([molecule.larmor_hz(spin.isotope) for spin in molecule.spins])
+    survives = np.abs(engine.orders(state.data, larmor_hz)) < _UNCRUSHED * larmor_hz.max()
+    return state.holding(np.where(survives, state.data, 0))
 
 
 class Runner:
     """Gives the states and FIDs of one schedule's points, summed over some members of the sample."""
 
     def __init__(self, schedule: Schedule, engine: str, coupling: str, members: Members) -> None:
-        self.molecule, self.members = schedule.molecule, members
+        self.molecule = schedule.molecule
+        self.members = members
         self.model = Model(self.molecule, self.molecule.full_coupling(coupling), schedule.start == "pure")
-        self.kind = engine if engine == "qutip" else "full" if self.model.full and self.molecule.like_pairs else "weak"
-        check_memory(
-            self.molecule, engine, len(members.weights), _coherent_spins(schedule) if self.kind == "weak" else None
-        )
+        self.kind = _engine_kind(self.model, engine)
+        coherent = _coherent_spins(schedule) if self.kind == "weak" else None
+        check_memory(self.molecule, engine, len(members.weights), coherent)
         self.engine = _engine(self.model, self.kind)
-        self.spread = NoSpread(self.engine, members)
-        if members.fields is not None:
-            self.spread = Shifts(self.engine, members)
-        elif any(spin.spread for spin in self.molecule.spins):
-            self.spread = Pathways(self.engine, members)
-        self._saved: list[tuple[Heads, tuple[Event, ...], State]] = []
+        self.player = _player(self.engine, members)
+        self._saved = SavedStates()
 
     def _start(self, weight: float) -> State:
-        return self.spread.start().scaled(weight * self.members.weights)
+        return self.player.start().scaled(weight * self.members.weights)
 
     def _play(self, state: State, events: Sequence[Event]) -> State:
-        for crushers, group in groupby(events, lambda event: isinstance(event, Gradient)):
-            played = [event for event in group if isinstance(event, Pulse | Delay | Rf)]
-            if crushers:
-                larmor = np.array([self.molecule.larmor_hz(spin.isotope) for spin in self.molecule.spins])
-                state = state.holding(
-                    state.data * (np.abs(self.engine.orders(state.data, larmor)) < 1e-9 * larmor.max())
-                )
+        for are_gradients, group in groupby(events, lambda event: isinstance(event, Gradient)):
+            if are_gradients:
+                state = _crushed(self.engine, state)
             else:
-                state = self.spread.play(state, played)
+                state = self.player.play(state, [event for event in group if isinstance(event, Pulse | Delay | Rf)])
         return state
 
-    def _state(self, item: _Sum, later: Sequence[_Sum]) -> State:
+    def _sum_of_heads(self, scans: ScanSum) -> State:
+        return reduce(self.player.add, (self._play(self._start(head.weight), head.events) for head in scans.heads))
+
+    def _state(self, scans: ScanSum, later: Sequence[ScanSum]) -> State:
         """Play one sum, resuming from a saved state, and saving one if a later sum begins in the same way."""
-        usable = [s for s in self._saved if s[0] == item.heads and s[1] == item.tail[: len(s[1])]]
-        if usable:
-            _, played, state = max(usable, key=lambda saved: len(saved[1]))
+        resumed = self._saved.furthest(scans)
+        self._saved.keep_for(later)
+        if resumed is None:
+            state, done = self._sum_of_heads(scans), 0
         else:
-            played, state = (
-                (),
-                reduce(self.spread.add, (self._play(self._start(w), events) for events, w in item.heads)),
-            )
-        self._saved = [s for s in self._saved if any(s[0] == o.heads and s[1] == o.tail[: len(s[1])] for o in later)]
-        shared = max((common_start([item.tail, o.tail]) for o in later if o.heads == item.heads), default=-1)
-        if shared > len(played) or shared == 0 and not usable and len(item.heads) > 1:
-            played, state = item.tail[:shared], self._play(state, item.tail[len(played) : shared])
-            self._saved.append((item.heads, played, state))
-            while len(self._saved) > 1 and sum(saved[2].data.nbytes for saved in self._saved) > 2**27:
-                del self._saved[0]
-        state = self._play(state, item.tail[len(played) :])
-        return self.engine.turn(state, np.radians(item.owed_z_deg)) if any(item.owed_z_deg) else state
+            state, done = resumed.state, len(resumed.played)
+        shared = where_to_save(scans, later, resumed)
+        if shared is not None:
+            state = self._play(state, scans.tail[done:shared])
+            self._saved.add(Progress(scans.heads, scans.tail[:shared], state))
+            done = shared
+        state = self._play(state, scans.tail[done:])
+        if any(scans.owed_z_deg):
+            state = self.engine.turn(state, np.radians(scans.owed_z_deg))
+        return state
+
+    def _point(self, sums: list[ScanSum], following: list[ScanSum]) -> Iterator[tuple[State, Acquire]]:
+        for k, scans in enumerate(sums):
+            yield self._state(scans, sums[k + 1 :] + following), scans.acquire
 
     def _states(self, points: Sequence[Point]) -> Iterator[Iterator[tuple[State, Acquire]]]:
-        sums = [_sums(point) for point in points]
-        for items, following in zip(sums, [*sums[1:], []]):
-            yield ((self._state(item, items[k + 1 :] + following), item.acquire) for k, item in enumerate(items))
+        """For each point, yield the states that it acquires. States are saved no further ahead than the next point."""
+        sums = [scan_sums(point) for point in points]
+        for current, following in zip(sums, [*sums[1:], []]):
+            yield self._point(current, following)
 
     def deviations(self, points: Sequence[Point]) -> Iterator[Array]:
         """Yield each point's weighted sum of deviation density matrices, in the model's unit."""
         check_memory(self.molecule, "auto", coherent=len(self.molecule))
         for states in self._states(points):
-            totals = (self.spread.average(state) for state, _ in states)
+            totals = (self.player.average(state) for state, _ in states)
             yield reduce(np.add, (self.engine.matrices(total[None])[0] for total in totals))
 
     def _receive(self, state: State, acquire: Acquire) -> Array:
-        isotope, points, width = acquire.settled(self.molecule)
-        engine = (
-            _engine(replace(self.model, molecule=self.molecule.decoupled(acquire.decouple)), self.kind)
-            if acquire.decouple
-            else self.engine
-        )
-        gain = self.model.gain(isotope) * np.exp(1j * np.radians(acquire.phase_deg))
-        signal = self.spread.signal(state, engine, isotope, points, 1 / width)
-        if lines := distorted_lines(engine.molecule, isotope, self.model.full):
-            signal = np.append(signal, engine.integrals(self.spread.average(state), lines))
-        return gain * signal
+        isotope, points, width_hz = acquire.settled(self.molecule)
+        engine = self.engine
+        if acquire.decouple:
+            engine = _engine(replace(self.model, molecule=self.molecule.decoupled(acquire.decouple)), self.kind)
+        signal = self.player.signal(state, engine, isotope, points, 1 / width_hz)
+        lines = distorted_lines(engine.molecule, isotope, self.model.full)
+        if lines:
+            signal = np.append(signal, engine.integrals(self.player.average(state), lines))
+        return receiver.gain(self.model, isotope) * receiver.phase_factor(acquire) * signal
 
     def signals(self, points: Sequence[Point]) -> Iterator[Array]:
         """Yield the FID of each point. The true integrals of any `distorted_lines` follow its last point."""

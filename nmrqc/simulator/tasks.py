@@ -15,17 +15,22 @@ import numpy as np
 
 from nmrqc.schedule.schedule import Point, Schedule
 from nmrqc.simulator.engines import vectors
-from nmrqc.simulator.run import Runner, common_start, forget_engines
+from nmrqc.simulator.run import Runner, forget_engines
 from nmrqc.simulator.sample.members import Members
+from nmrqc.simulator.shared_events import common_start
 from nmrqc.support import cache
 from nmrqc.support.linalg import Array
 from nmrqc.support.parallel import Workers
 from nmrqc.support.progress import track
 from nmrqc.support.version import __version__
 
-SAVE_AFTER_S = 2.0
-_PARTS = 64
-_CACHED_ELEMENTS, _MOST_ELEMENTS = 2**15, 2**21
+SAVE_AFTER_S = 2.0  # a shorter run is quicker to repeat than to save
+_PARTS = 64  # about the most into which points, or members, are cut for the sake of sharing them out
+_CACHED_ELEMENTS = 2**15  # of a batch of states that stays in a core's cache
+_MOST_ELEMENTS = 2**21  # of any batch: 32 MB
+# Points stay in one task if they begin with more than this share, and this number, of their events in common.
+_SHARED_SHARE = 0.9
+_SHARED_EVENTS = 12
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,9 @@ class Task:
 
 
 def perform(task: Task) -> list[Array]:
-    job, schedule = task.job, task.job.schedule
+    """Return the result at each of a task's points, summed over its members."""
+    job = task.job
+    schedule = job.schedule
     if not job.states and job.engine == "auto" and vectors.serves(schedule):
         return list(vectors.VectorRunner(schedule.molecule, job.full).signals(schedule.points))
     runner = Runner(schedule, job.engine, job.coupling, task.members)
@@ -69,47 +76,69 @@ def perform(task: Task) -> list[Array]:
 def _belong_together(a: Point, b: Point) -> bool:
     """Say whether two points are long and nearly the same, so that the second costs little after the first."""
     first, second = a.scans[0].events, b.scans[0].events
-    return len(a.scans) == len(b.scans) and common_start([first, second]) > max(0.9 * len(second), 12)
+    return len(a.scans) == len(b.scans) and common_start([first, second]) > max(
+        _SHARED_SHARE * len(second), _SHARED_EVENTS
+    )
 
 
 def _shares(members: Members, spins: int) -> list[Members]:
     """Cut a group into parts that stay in a core's cache if they are few, and that fit in memory in any case."""
     count = len(members.weights)
+    if not count:
+        return []
     elements = count * 4**spins
     parts = max(min(elements // _CACHED_ELEMENTS, _PARTS), elements // _MOST_ELEMENTS, 1)
-    return [members.some(share) for share in np.array_split(np.arange(count), min(parts, count))] if count else []
+    return [members.some(share) for share in np.array_split(np.arange(count), min(parts, count))]
+
+
+def _runs(points: Sequence[Point]) -> list[slice]:
+    """Cut the points of a sweep into runs, keeping together those that share most of their work."""
+    starts = [0]
+    for k in range(1, len(points)):
+        long_enough = k - starts[-1] >= len(points) / _PARTS
+        if long_enough and not _belong_together(points[k - 1], points[k]):
+            starts.append(k)
+    return [slice(start, end) for start, end in pairwise([*starts, len(points)])]
 
 
 def _cut(job: Job, groups: Sequence[Members]) -> list[Task]:
-    points, starts = job.schedule.points, [0]
-    for k in range(1, len(points)):
-        if k - starts[-1] >= len(points) / _PARTS and not _belong_together(points[k - 1], points[k]):
-            starts.append(k)
-    shares = [(k, share) for k, group in enumerate(groups) for share in _shares(group, len(job.schedule.molecule))]
-    return [
-        Task(replace(job, schedule=replace(job.schedule, points=points[start:end])), start, group, share)
-        for start, end in pairwise([*starts, len(points)])
-        for group, share in shares
-    ]
+    """Make a task for each run of points and each share of each group."""
+    schedule = job.schedule
+    shares = [_shares(group, len(schedule.molecule)) for group in groups]
+    tasks: list[Task] = []
+    for run in _runs(schedule.points):
+        part = replace(job, schedule=replace(schedule, points=schedule.points[run]))
+        for group, its_shares in enumerate(shares):
+            tasks += [Task(part, run.start, group, share) for share in its_shares]
+    return tasks
 
 
 class _Checkpoint:
+    """The finished tasks of one job, by number, in the cache folder."""
+
     def __init__(self, job: Job, groups: Sequence[Members]) -> None:
-        self.job, self.groups, self.root = job, groups, cache.folder() / "sweeps"
+        self.job = job
+        self.groups = groups
+        self.root = cache.folder() / "sweeps"
         self.saved: set[int] = set()
 
     @cached_property
     def folder(self) -> Path:
-        job, text = self.job, replace(self.job.schedule, about={}).to_json()
+        job = self.job
+        text = replace(job.schedule, about={}).to_json()
         weights = [group.weights.tobytes() for group in self.groups]
         return self.root / cache.digest((__version__, text, job.engine, job.coupling, job.states, weights))
 
     def load(self, count: int) -> dict[int, list[Array]]:
         if not self.root.is_dir() or not any(self.root.iterdir()):
             return {}
-        stored = {k: found for k in range(count) if (found := cache.fetch(self.folder / str(k)))}
-        self.saved = set(stored)
-        return {k: [found[f"point{p}"] for p in range(len(found))] for k, found in stored.items()}
+        done = {}
+        for k in range(count):
+            stored = cache.fetch(self.folder / str(k))
+            if stored:
+                done[k] = [stored[f"point{p}"] for p in range(len(stored))]
+        self.saved = set(done)
+        return done
 
     def save(self, done: dict[int, list[Array]]) -> None:
         for k in done.keys() - self.saved:
@@ -119,8 +148,10 @@ class _Checkpoint:
 
 def sums(job: Job, groups: Sequence[Members], workers: Workers) -> list[list[Array]]:
     """Return, for each group of members, the weighted sum of their results at each point."""
-    tasks, checkpoint = _cut(job, groups), _Checkpoint(job, groups)
-    done, started = checkpoint.load(len(tasks)) if len(tasks) > 1 else {}, time.monotonic()
+    tasks = _cut(job, groups)
+    checkpoint = _Checkpoint(job, groups)
+    done = checkpoint.load(len(tasks)) if len(tasks) > 1 else {}
+    started = time.monotonic()
     left = [k for k in range(len(tasks)) if k not in done]
     try:
         for index, result in track(workers.run(perform, [tasks[k] for k in left]), "simulating", len(left)):

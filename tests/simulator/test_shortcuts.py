@@ -11,9 +11,9 @@ from test_simulator import assert_engines_agree, random_program
 
 import nmrqc
 from nmrqc.schedule.events import Rf, Wave
-from nmrqc.simulator.engines import coherences, rf, weak
+from nmrqc.simulator.engines import coherences, echo_blocks, rf, weak
 from nmrqc.simulator.engines.lindblad import collapse_operators
-from nmrqc.simulator.relaxation import bloch
+from nmrqc.simulator.relaxation import bloch, gauss, t1_t2
 from nmrqc.support.sums import oscillations
 
 
@@ -43,26 +43,24 @@ def crowded(n):
 @pytest.mark.parametrize("molecule", [relaxing("crotonic7"), crowded(5)], ids=["crotonic7", "crowded"])
 def test_stepping_a_large_molecule_matches_its_modes(monkeypatch, molecule):
     text = f"pulse(50 deg, x) {', '.join(molecule.isotopes)}; delay(3 ms); pulse(70 deg, y) 1H; acquire(1000, 4 kHz) 1H"
-    monkeypatch.setattr(coherences.Coherence, "_diagonalise", lambda self, nodes: False)
+    monkeypatch.setattr(coherences.Coherence, "_modes_if_cheaper", lambda self, nodes: None)
     stepped = simulated(text, molecule, coupling="full").fid.signal
 
     def always(self, nodes):
-        self._stepped = np.inf
-        self.modes = self.modes or self._find_modes()
-        return True
+        return self._find_modes(budget_s=np.inf)
 
-    monkeypatch.setattr(coherences.Coherence, "_diagonalise", always)
+    monkeypatch.setattr(coherences.Coherence, "_modes_if_cheaper", always)
     exact = simulated(text, molecule, coupling="full").fid.signal
     assert 0 < np.abs(stepped - exact).max() < 3e-6 * np.abs(exact).max()
 
 
 @pytest.mark.parametrize("coupling", ["weak", "full"])
-@pytest.mark.parametrize(("steps", "gauss"), [(1, False), (7, False), (3, True)])
-def test_rf_in_blocks_matches_qutip_by_stretches_and_by_gauss_points(monkeypatch, coupling, steps, gauss):
-    if gauss:
+@pytest.mark.parametrize(("steps", "at_points"), [(1, False), (7, False), (3, True)])
+def test_rf_in_blocks_matches_qutip_by_stretches_and_by_gauss_points(monkeypatch, coupling, steps, at_points):
+    if at_points:
         monkeypatch.setattr(bloch, "longest_stretch", lambda *_: 1e-12)
     else:
-        monkeypatch.setattr(rf, "band_limited", lambda *_: rf.Rule(1.0, 10**9, 1))
+        monkeypatch.setattr(gauss, "band_limited", lambda *_: gauss.Rule(1.0, 10**9, 1))
     monkeypatch.setattr(rf, "_SMALLEST_SPLIT", 0)
     molecule = relaxing("crotonic7").subsystem([0, 1, 4, 5])
     schedule = oracle.compiled("pulse(50 deg, x) 1H, 13C; acquire(4)", molecule)
@@ -72,6 +70,15 @@ def test_rf_in_blocks_matches_qutip_by_stretches_and_by_gauss_points(monkeypatch
     schedule = replace(schedule, points=(replace(schedule.points[0], scans=(replace(scan, events=events),)),))
     ours, theirs = (nmrqc.simulate(schedule, coupling=coupling, engine=e).deviation() for e in ("auto", "qutip"))
     assert (ours - theirs).norm("fro") < 1e-6 * theirs.norm("fro")
+
+
+def test_the_shared_generator_of_relaxation_is_that_of_the_lindblad_operators():
+    import qutip
+
+    molecule = relaxing("trichloroethylene")
+    wanted = sum(map(qutip.lindblad_dissipator, collapse_operators(molecule, polarised=False))).full()
+    columns, rows = np.divmod(np.arange(64), 8)  # qutip stacks the columns
+    assert np.allclose(t1_t2.element_generator(molecule, rows, columns, np.zeros(3)).toarray(), wanted)
 
 
 def test_clustered_modes_match_the_exact_exponential():
@@ -95,7 +102,8 @@ def test_echo_blocks_in_pieces_and_threads_match_one_event_at_a_time(monkeypatch
     molecule = replace(relaxing("dichlorocyclobutanone").subsystem(range(9)))
     text = "prepare pure; h 13C, 1H; decouple(2 ms); recouple(3 ms) C1, C2; pulse(40 deg, y) 13C; acquire(16) 13C"
     schedule = oracle.compiled(text, molecule)
-    monkeypatch.setattr(weak, "_CHUNK", 2**10)
+    monkeypatch.setattr(echo_blocks, "_CHUNK", 2**10)
+    monkeypatch.setattr(echo_blocks, "_INNER_PARTNERS", 3)
     folded = nmrqc.simulate(schedule).fid.signal
     monkeypatch.undo()
     evolve = weak.WeakEngine.evolve

@@ -29,13 +29,18 @@ def evolve(shared: Array, diagonals: Array, vectors: Array, seconds: float) -> A
 
 
 def signal(shared: Array, diagonals: Array, vectors: Array, receiver: Array, points: int, dwell: float) -> Array:
-    """Return the sum over the batch of receiver . v(t). The receiver takes short steps, and the vectors long ones."""
+    """Return the sum over the batch of receiver . v(t).
+
+    With the propagator P of one dwell, point number a . side + b is (receiver P^b) . (P^(a . side) v). So the receiver
+    takes short steps and the vectors long ones, and each takes only the square root of the number of points.
+    """
     side = math.isqrt(points - 1) + 1
     total = np.zeros((side, side), complex)
     for rows in chunks(len(vectors), max(len(shared), math.isqrt(side * len(shared)))):
         short = _propagators(shared, diagonals[rows], dwell)
         long = np.linalg.matrix_power(short, side)
-        receivers, states = [np.tile(receiver, (len(short), 1, 1))], [vectors[rows, :, None]]
+        receivers = [np.tile(receiver, (len(short), 1, 1))]
+        states = [vectors[rows, :, None]]
         for _ in range(side - 1):
             receivers.append(receivers[-1] @ short)
             states.append(long @ states[-1])

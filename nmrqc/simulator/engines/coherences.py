@@ -1,42 +1,56 @@
 """Free evolution under full coupling with relaxation, one coherence order at a time.
 
-Neither H nor relaxation changes any isotope's coherence order, so each order is a closed linear system. Where it is small
-enough it is diagonalised, which serves any length of time at once. Otherwise it is stepped through time.
+Neither H nor relaxation changes any isotope's coherence order, so the elements v of each order are a closed system:
+
+    dv/dt = G v,    G v = -i [H, v] + R v
+
+with the R of `relaxation/t1_t2.py`. Where it is small enough G is diagonalised (`modes.py`), which serves any length of
+time at once. Otherwise it is stepped through time (`relaxation/stepping.py`).
 """
 
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nmrqc.simulator.relaxation.stepping import Rule, Stepping
+from nmrqc.simulator.engines.modes import Modes, TooCostly, find_modes, spans
+from nmrqc.simulator.relaxation import t1_t2
+from nmrqc.simulator.relaxation.gauss import MOST_STEPS, Rule
+from nmrqc.simulator.relaxation.stepping import Stepping
 from nmrqc.spins.hamiltonian import Sector
 from nmrqc.support import limits
 from nmrqc.support.linalg import Array, z_signs
 from nmrqc.support.progress import track
 from nmrqc.support.sums import oscillations
 
-LARGEST_DIAGONALISED = 6500
-KEPT_BYTES = 1.5 * 2**30  # for the modes of all of one molecule's orders
-# Two transitions are solved together if relaxation joins them by more than this share of their separation. What is left
-# is corrected to first order in the modes and second order in their rates, so the error is near the square of this.
-LINK = 1e-4
-
-
-def _groups(linked: Array) -> list[Array]:
+if TYPE_CHECKING:
     from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
 
-    labels = connected_components(csr_array(linked), directed=False)[1]
-    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+LARGEST_DIAGONALISED = 6500  # elements in an order; the matrices of a larger one would take over 5 GB
+KEPT_BYTES = 1.5 * 2**30  # for the modes of all of one molecule's orders
+_MODE_BYTES = 32  # for each entry of G: two complex matrices are kept
+_WORKING_BYTES = 120  # for each entry of G, while its modes are being found
+_WORKING_SHARE = 0.25  # of the memory allowed
+_RECEIVER_ELEMENTS = 2**22  # in all the stepped receivers of an FID: 64 MB
+_SERIES_SHARE = 3  # the Taylor series of relaxation is cut at the tolerance over this
+
+# Rough seconds of work. They are not measured, so that a result does not depend on the machine.
+_NODE_S = 3e-5  # at each Gauss point
+_NODE_BLOCK_S = 1e-5  # there, for each block
+_NODE_ELEMENT_S = 5e-8  # and for each element
+_ENTRY_S = 1e-7  # to find the modes, for each entry of G
+_CUBIC_SIZE = 3000  # the size at which the work that grows as its cube is as much again
+_TINY_SIZE = 100  # a smaller order is diagonalised at once, by charging this much for stepping it:
+_TINY_CHARGE_S = 1.0
 
 
 class Coherence:
     """The elements between some pairs of sectors, as one vector: each pair's block in turn, by rows.
 
-    `regained` lowers the decay rate, for each spin, of the elements in which that spin has order -1.
+    `diagonalised` is the set, shared by a molecule's orders, of those that hold their modes in memory. `regained`
+    lowers the decay rate, for each spin, of the elements in which that spin has order -1.
     """
 
     def __init__(
@@ -46,26 +60,26 @@ class Coherence:
         diagonalised: set["Coherence"],
         regained: Array | None = None,
     ) -> None:
-        self._regained = np.zeros(len(stepping.molecule)) if regained is None else regained
-        self.stepping, self.molecule, self.pairs, self._diagonalised = stepping, stepping.molecule, pairs, diagonalised
+        self.stepping = stepping
+        self.molecule = stepping.molecule
+        self.pairs = pairs
         self.rows = np.concatenate([np.repeat(a.states, len(b.states)) for a, b in pairs])
         self.columns = np.concatenate([np.tile(b.states, len(a.states)) for a, b in pairs])
-        ends = np.cumsum([len(a.states) * len(b.states) for a, b in pairs]).tolist()
-        self.blocks = [slice(start, end) for start, end in zip([0, *ends], ends)]
+        self.blocks = spans([len(a.states) * len(b.states) for a, b in pairs])
         self.size = len(self.rows)
-        self.modes: tuple[Array, Array, Array] | None = None
-        # Rough seconds of work. They are not measured, so that a result does not depend on the machine.
-        self._stepped, self._price = 0.0, 1e-7 * self.size**2 * (1 + self.size / 3000)
+        self._regained = np.zeros(len(self.molecule)) if regained is None else regained
+        self._diagonalised = diagonalised
+        self._modes: Modes | None = None
+        self._stepped_s = 0.0
+        self._price_s = _ENTRY_S * self.size**2 * (1 + self.size / _CUBIC_SIZE)
 
     def _between(self, vectors: Array, left: list[Array], right: list[Array]) -> Array:
         """Multiply each block of each row by a matrix on either side."""
-        parts = zip(self.blocks, left, right)
-        return np.hstack(
-            [
-                (a @ vectors[:, part].reshape(len(vectors), len(a), -1) @ b).reshape(len(vectors), -1)
-                for part, a, b in parts
-            ]
-        )
+        products = []
+        for block, before, after in zip(self.blocks, left, right):
+            matrices = vectors[:, block].reshape(len(vectors), len(before), -1)
+            products.append((before @ matrices @ after).reshape(len(vectors), -1))
+        return np.hstack(products)
 
     def to_eigenbasis(self, vectors: Array) -> Array:
         return self._between(vectors, [a.vectors.T for a, _ in self.pairs], [b.vectors for _, b in self.pairs])
@@ -75,132 +89,117 @@ class Coherence:
 
     @cached_property
     def frequencies(self) -> Array:
+        """E_b - E_a in rad/s, at which each element |a><b| of the eigenbasis turns."""
         return np.concatenate([(b.energies - a.energies[:, None]).ravel() for a, b in self.pairs])
 
     @cached_property
-    def relaxation(self) -> Any:
-        """The generator of T1 and T2, as a real, symmetric, sparse matrix."""
-        from scipy.sparse import csr_array
-
-        n, everything = len(self.molecule), np.arange(self.size)
-        codes = self.rows << n | self.columns
-        order, diagonal, entries = np.argsort(codes), np.zeros(self.size), []
-        for k, spin in enumerate(self.molecule.spins):
-            bit = 1 << (n - 1 - k)
-            passive = (self.rows ^ self.columns) & bit == 0
-            diagonal -= np.where(passive, spin.r1 / 2, spin.r2)
-            diagonal[self.rows & ~self.columns & bit != 0] += self._regained[k]
-            if spin.r1:
-                flipped = order[np.searchsorted(codes, codes[passive] ^ (bit << n | bit), sorter=order)]
-                entries.append((np.full(len(flipped), spin.r1 / 2), everything[passive], flipped))
-        values, rows, columns = map(np.concatenate, zip((diagonal, everything, everything), *entries))
-        return csr_array((values, (rows, columns)), shape=(self.size,) * 2)
+    def relaxation(self) -> "csr_array":
+        """R, the generator of T1 and T2."""
+        return t1_t2.element_generator(self.molecule, self.rows, self.columns, self._regained)
 
     def generator(self) -> Array:
-        """Return the whole generator, of H and relaxation, as a dense matrix."""
+        """Return G as a dense matrix."""
         coherent = self.from_eigenbasis(self.to_eigenbasis(np.eye(self.size)) * 1j * self.frequencies)
-        return coherent + self.relaxation.toarray()
+        whole: Array = coherent + self.relaxation.toarray()
+        return whole
 
     def turning(self, shifts_hz: Array) -> Array:
-        """Return what each row of shifts adds to the generator's diagonal."""
+        """Return what each row of shifts adds to the diagonal of G: 2 pi i sum_k shift_k order_k."""
         z = z_signs(len(self.molecule))
-        return 1j * np.pi * shifts_hz @ (z[:, self.rows] - z[:, self.columns])
+        added: Array = 1j * np.pi * shifts_hz @ (z[:, self.rows] - z[:, self.columns])
+        return added
 
-    def _find_modes(self) -> tuple[Array, Array, Array] | None:
-        """Write the generator in the eigenbasis of H as right . diag(rates) . left, or raise the price of doing so."""
-        rates = self.to_eigenbasis(np.ascontiguousarray(self.to_eigenbasis(self.relaxation.toarray()).T))
-        gaps = np.abs(self.frequencies[:, None] - self.frequencies)
-        for link in (LINK, LINK / 100, 0.0):
-            groups = _groups(np.abs(rates) > link * gaps + 1e-13)
-            price = 2e-9 * sum(len(group) ** 3 for group in groups)
-            if price > self._stepped:
-                self._price = price
-                return None
-            order, ends = np.concatenate(groups), np.cumsum(list(map(len, groups))).tolist()
-            spans = [slice(start, end) for start, end in zip([0, *ends], ends)]
-            rest = rates[np.ix_(order, order)].astype(complex)
-            values = 1j * self.frequencies[order] + np.diag(rest)
-            bases: list[tuple[slice, Array, Array]] = []
-            np.fill_diagonal(rest, 0)
-            for span in spans:
-                if span.stop - span.start > 1:
-                    centre = values[span].mean()
-                    found, vectors = np.linalg.eig(rest[span, span] + np.diag(values[span] - centre))
-                    values[span], rest[span, span], inverse = found + centre, 0, np.linalg.inv(vectors)
-                    if np.abs(inverse).max() > 1e6:
-                        self._price = math.inf
-                        return None
-                    rest[span], bases = inverse @ rest[span], [*bases, (span, vectors, inverse)]
-                    rest[:, span] = rest[:, span] @ vectors
-            mixing = rest / (values - values[:, None] + 1e-9)
-            if np.abs(mixing).max() < 5 * LINK:
-                break
-        values += np.einsum("ij,ji->i", rest, mixing)
-        right, left = mixing, -mixing
-        right[np.diag_indices(self.size)] = left[np.diag_indices(self.size)] = 1
-        for span, vectors, inverse in bases:
-            right[span], left[:, span] = vectors @ right[span], left[:, span] @ inverse
-        back = np.argsort(order)
-        return right[back], values, left[:, back]
+    def _find_modes(self, budget_s: float) -> Modes:
+        """Return the modes of G in the eigenbasis of H."""
+        relaxation = self.to_eigenbasis(self.relaxation.toarray())  # on one side, and then on the other
+        relaxation = self.to_eigenbasis(np.ascontiguousarray(relaxation.T))
+        return find_modes(relaxation, self.frequencies, budget_s)
+
+    def _modes_fit(self) -> bool:
+        """Say whether there is the memory to find the modes, and to keep them."""
+        can_find = _WORKING_BYTES * self.size**2 < _WORKING_SHARE * limits.memory()
+        can_keep = _MODE_BYTES * sum(order.size**2 for order in self._diagonalised | {self}) < KEPT_BYTES
+        return self.size <= LARGEST_DIAGONALISED and can_find and can_keep
+
+    def _modes_if_cheaper(self, nodes: Callable[[], float]) -> Modes | None:
+        """Return the modes once stepping would have cost, in all, as much as finding them.
+
+        `nodes` counts the Gauss points of the stepping that is about to be done.
+        """
+        if self._modes is not None or not self._modes_fit():
+            return self._modes
+        if self.size < _TINY_SIZE:
+            self._stepped_s += _TINY_CHARGE_S
+        else:
+            self._stepped_s += nodes() * (_NODE_S + _NODE_BLOCK_S * len(self.pairs) + _NODE_ELEMENT_S * self.size)
+        if self._stepped_s > self._price_s:
+            try:
+                self._modes = self._find_modes(self._stepped_s)
+                self._diagonalised.add(self)
+            except TooCostly as refusal:
+                self._price_s = refusal.price_s
+        return self._modes
 
     def _rule(self, seconds: float, repeats: int = 1) -> Rule:
         """An error decays with the state, so it builds up for no longer than the slowest decay time."""
-        populations = self.pairs[0][0] is self.pairs[0][1]
-        slowest = min(min(spin.r1, spin.r2) if populations else spin.r2 for spin in self.molecule.spins)
+        slowest = min(spin.r2 for spin in self.molecule.spins)
+        row_sector, column_sector = self.pairs[0]
+        if row_sector is column_sector:  # order zero, which holds the populations
+            slowest = min(slowest, *(spin.r1 for spin in self.molecule.spins))
         return self.stepping.rule(seconds, 1 / max(1 / seconds / repeats, slowest))
 
-    def _diagonalise(self, nodes: Callable[[], float]) -> bool:
-        """Say whether to use the modes: yes once stepping would have cost, in all, as much as finding them."""
-        cheap = self.size <= LARGEST_DIAGONALISED and 120 * self.size**2 < limits.memory() / 4
-        room = 32 * sum(block.size**2 for block in self._diagonalised | {self}) < KEPT_BYTES
-        if cheap and room and not self.modes:
-            self._stepped += 1.0 if self.size < 100 else nodes() * (3e-5 + 1e-5 * len(self.pairs) + 5e-8 * self.size)
-            if self._stepped > self._price and (modes := self._find_modes()):
-                self.modes = modes
-                self._diagonalised.add(self)
-        return bool(self.modes)
-
     def _relax(self, vectors: Array, seconds: float) -> Array:
-        """Sum the Taylor series about the middle of the rates."""
-        middle, columns = self.stepping.rate / 2, np.ascontiguousarray(vectors.T)
-        term, total, order, left = columns.view(float), columns.view(float).copy(), 0, 1.0
-        while left > self.stepping.tolerance / 3:
-            order += 1
-            term = (self.relaxation @ term + middle * term) * (seconds / order)
+        """Apply exp(R t) = exp(-c t) sum_m ((R + c) t)^m / m!, where c is the middle of the range of decay rates."""
+        middle = self.stepping.rate / 2
+        term = np.ascontiguousarray(vectors.T).view(float)  # R is real, so real and imaginary parts are just columns
+        total = term.copy()
+        power, remainder = 0, 1.0
+        while remainder > self.stepping.tolerance / _SERIES_SHARE:
+            power += 1
+            term = (self.relaxation @ term + middle * term) * (seconds / power)
             total += term
-            left *= middle * seconds / (order + 1)
-        return math.exp(-middle * seconds) * total.view(complex).T
+            remainder *= middle * seconds / (power + 1)
+        relaxed: Array = math.exp(-middle * seconds) * total.view(complex).T
+        return relaxed
 
     def _step(self, vectors: Array, rule: Rule) -> Array:
-        for moving, relaxing in rule:
-            unitary = self.stepping.propagators(moving)
-            vectors = self._between(
-                vectors, [unitary[a] for a, _ in self.pairs], [unitary[b].conj() for _, b in self.pairs]
-            )
-            vectors = self._relax(vectors, relaxing) if relaxing else vectors
+        for moving_s, relaxing_s in rule:
+            unitary = self.stepping.propagators(moving_s)
+            left = [unitary[a] for a, _ in self.pairs]
+            right = [unitary[b].conj() for _, b in self.pairs]  # it is symmetric, so this is its adjoint
+            vectors = self._between(vectors, left, right)
+            if relaxing_s:
+                vectors = self._relax(vectors, relaxing_s)
         return vectors
 
     def evolve(self, vectors: Array, seconds: float) -> Array:
-        """Evolve each row."""
-        if self._diagonalise(lambda: self._rule(seconds).nodes) and self.modes:
-            right, rates, left = self.modes
-            return self.from_eigenbasis((self.to_eigenbasis(vectors) @ left.T * np.exp(rates * seconds)) @ right.T)
-        limits.at_most(self._rule(seconds).nodes, 10**7, "steps in one delay", "shorten it, or use --coupling weak")
-        return self._step(vectors, self._rule(seconds))
+        """Apply exp(G t) to each row."""
+        modes = self._modes_if_cheaper(lambda: self._rule(seconds).nodes)
+        if modes is not None:
+            amplitudes = self.to_eigenbasis(vectors) @ modes.left.T
+            return self.from_eigenbasis((amplitudes * np.exp(modes.rates * seconds)) @ modes.right.T)
+        rule = self._rule(seconds)
+        limits.at_most(rule.nodes, MOST_STEPS, "steps in one delay", "shorten it, or use --coupling weak")
+        return self._step(vectors, rule)
 
     def signal(self, vector: Array, receiver: Array, points: int, dwell: float) -> Array:
-        """The generator is symmetric, so the receiver can take the short steps, once, while the state takes long ones."""
-        short = max(min(math.isqrt(points), 2**22 // self.size), 1)
+        """Return receiver . exp(G t) vector at each point of an FID.
+
+        G is symmetric, so the signal at t + u is (exp(G u) receiver) . (exp(G t) vector). If it must be stepped, the
+        receiver takes the `short` steps of one dwell, once, and the state takes the `long` ones.
+        """
+        short = max(min(math.isqrt(points), _RECEIVER_ELEMENTS // self.size), 1)
         long = math.ceil(points / short)
-        if self._diagonalise(lambda: long * self._rule(short * dwell, long).nodes + short) and self.modes:
-            right, rates, left = self.modes
+        modes = self._modes_if_cheaper(lambda: long * self._rule(short * dwell, long).nodes + short)
+        if modes is not None:
             start, seen = self.to_eigenbasis(np.array([vector, receiver]))
-            return oscillations((seen @ right) * (left @ start), rates, points, dwell)
-        receivers, state = np.tile(receiver, (short, 1)), vector[None]
+            return oscillations((seen @ modes.right) * (modes.left @ start), modes.rates, points, dwell)
+        receivers = np.tile(receiver, (short, 1))
         for k in range(1, short):
             receivers[k] = self._step(receivers[k - 1 : k], self._rule(dwell, short))
-        found = [receivers @ vector]
+        state = vector[None]
+        stretches = [receivers @ vector]
         for _ in track(range(1, long), "stepping through the FID", long - 1):
             state = self._step(state, self._rule(short * dwell, long))
-            found.append(receivers @ state[0])
-        return np.concatenate(found)[:points]
+            stretches.append(receivers @ state[0])
+        return np.concatenate(stretches)[:points]

@@ -1,4 +1,8 @@
-"""What every engine does, and the state that it does it to."""
+"""What every engine does, and the state that it does it to.
+
+An element |row><column| of a density matrix has, for each spin, a coherence order: +1 for |0><1|, -1 for |1><0|, and
+otherwise 0. A turn Rz(t) of that spin multiplies the element by exp(-i t order).
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -7,31 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nmrqc.schedule.events import Delay, Pulse, Rf
-from nmrqc.spins.molecule import Molecule
+from nmrqc.simulator.model import Model
+from nmrqc.simulator.receiver import SIGNAL_PER_COHERENCE
 from nmrqc.spins.transitions import Transitions
 from nmrqc.support.linalg import Array, dagger, rotation, z_signs
 
-
-@dataclass(frozen=True)
-class Model:
-    """A molecule under weak or full coupling. States are deviations from the identity, in multiples of `unit`."""
-
-    molecule: Molecule
-    full: bool
-    pure: bool
-
-    @property
-    def unit(self) -> float:
-        return 1.0 if self.pure else self.molecule.polarisation("1H")
-
-    @property
-    def equilibrium(self) -> Array:
-        """Each spin's thermal <Z>, in the state's unit."""
-        return np.array([self.molecule.polarisation(spin.isotope) for spin in self.molecule.spins]) / self.unit
-
-    def gain(self, isotope: str) -> float:
-        """Return the factor from expectation values, in the state's unit, to a channel's FID."""
-        return 1.0 if self.pure else self.unit / self.molecule.polarisation(isotope)
+INVERSION_DEG = 180
+_SPINS_AT_ONCE = 4  # a pulse's rotations are joined into matrices on so many spins, for fewer passes over the state
 
 
 @dataclass(frozen=True)
@@ -58,20 +44,42 @@ class State:
         return replace(self, data=data, trace=self.trace * factors)
 
     def rows(self, chosen: Array) -> "State":
+        """Return the batch of only some members."""
         parts = (self.rf_scale, self.dephasing, self.shifts_hz)
         return State(self.data[chosen], self.trace[chosen], *(None if part is None else part[chosen] for part in parts))
 
     def total(self) -> Array:
-        return self.data[0] if len(self.data) == 1 else self.data.sum(axis=0)
+        """Return the sum over the batch."""
+        total: Array = self.data[0] if len(self.data) == 1 else self.data.sum(axis=0)
+        return total
+
+
+def inverts(pulse: Pulse, state: State) -> bool:
+    """Say whether a pulse is a perfect inversion for every member of a batch."""
+    return pulse.angle_deg == INVERSION_DEG and state.rf_scale is None
 
 
 def rotations(pulse: Pulse, spin: int, state: State) -> Array:
-    """Return a pulse's matrix on one spin: one for the whole batch, or one for each member."""
+    """Return a pulse's matrix on one spin: one for the whole batch, or one for each member.
+
+    exp(-i t (X cos p + Y sin p) / 2) = cos(t / 2) I + sin(t / 2) (the 180 degree pulse of phase p)
+    """
     angle, phase = np.radians(pulse.angle_deg), np.radians(pulse.phase_deg)
     if state.rf_scale is None:
         return rotation(angle, phase)[None]
     half = angle * state.rf_scale[:, spin, None, None] / 2
-    return np.cos(half) * np.eye(2) + np.sin(half) * rotation(np.pi, phase)
+    matrices: Array = np.cos(half) * np.eye(2) + np.sin(half) * rotation(np.pi, phase)
+    return matrices
+
+
+def _joint_rotation(pulse: Pulse, spins: range, state: State) -> Array:
+    """Return the Kronecker product of a pulse's matrices on some neighbouring spins."""
+    matrix = np.ones((1, 1, 1))
+    for spin in spins:
+        single = rotations(pulse, spin, state) if spin in pulse.spins else np.eye(2)[None]
+        size = 2 * matrix.shape[1]
+        matrix = (matrix[:, :, None, :, None] * single[:, None, :, None]).reshape(-1, size, size)
+    return matrix
 
 
 class Engine(ABC):
@@ -80,37 +88,52 @@ class Engine(ABC):
     name: str
 
     def __init__(self, model: Model) -> None:
-        self.model, self.molecule, self.n = model, model.molecule, len(model.molecule)
+        self.model = model
+        self.molecule = model.molecule
+        self.n = len(model.molecule)
 
     def thermal(self) -> Array:
-        """Return the diagonal of the equilibrium deviation (Leung's equation 6.11)."""
-        return self.model.equilibrium @ z_signs(self.n) / 2**self.n
+        """Return the diagonal of the equilibrium deviation, sum_k p_k Z_k / 2^n (Leung's equation 6.11)."""
+        diagonal: Array = self.model.equilibrium @ z_signs(self.n) / 2**self.n
+        return diagonal
 
     def start(self) -> Array:
         """Return the data of the first state, as a batch of one."""
-        diagonal = (np.arange(2**self.n) == 0) - 0.5**self.n if self.model.pure else self.thermal()
+        if self.model.pure:  # |0...0><0...0| - I / 2^n
+            diagonal = np.full(2**self.n, -(0.5**self.n))
+            diagonal[0] += 1
+        else:
+            diagonal = self.thermal()
         return np.diag(diagonal.astype(complex))[None]
 
     def matrices(self, data: Array) -> Array:
+        """Turn a batch in this engine's layout into plain matrices."""
         return data
+
+    def _with_zero_on(self, spin: int) -> Array:
+        """Return the basis states in which a spin is |0>."""
+        return np.flatnonzero(z_signs(self.n)[spin] > 0)
 
     def coherences(self, data: Array, spin: int) -> Array:
         """Return one state's elements |0><1| of a spin, for each basis state of the other spins."""
+        rows = self._with_zero_on(spin)
         bit = 1 << (self.n - 1 - spin)
-        rows = np.flatnonzero(np.arange(2**self.n) & bit == 0)
-        return data[rows, rows | bit]
+        elements: Array = data[rows, rows | bit]
+        return elements
 
     def integrals(self, data: Array, lines: Transitions) -> Array:
         """Return each transition's share of one state's signal at t = 0."""
         if lines.vectors is not None:
-            return -2j * lines.strength * (lines.vectors.T @ data @ lines.vectors)[lines.low, lines.high]
+            in_eigenbasis = lines.vectors.T @ data @ lines.vectors
+            found: Array = SIGNAL_PER_COHERENCE * lines.strength * in_eigenbasis[lines.low, lines.high]
+            return found
         found = np.zeros(len(lines.low), complex)
         for spin in np.unique(lines.spin).tolist():
             (mine,) = np.nonzero(lines.spin == spin)
-            rows = np.flatnonzero(np.arange(2**self.n) & 1 << (self.n - 1 - spin) == 0)
-            by_partners = np.zeros(2**self.n, complex)
-            np.add.at(by_partners, rows & np.bitwise_or.reduce(lines.low[mine]), self.coherences(data, spin))
-            found[mine] = -2j * by_partners[lines.low[mine]]
+            partner_bits = np.bitwise_or.reduce(lines.low[mine])
+            by_partners = np.zeros(2**self.n, complex)  # summed over the spins that do not split the line
+            np.add.at(by_partners, self._with_zero_on(spin) & partner_bits, self.coherences(data, spin))
+            found[mine] = SIGNAL_PER_COHERENCE * by_partners[lines.low[mine]]
         return found
 
     def alike(self, a: Array, b: Array) -> tuple[Array, Array]:
@@ -124,34 +147,33 @@ class Engine(ABC):
     def orders(self, data: Array, weights: Array) -> Array:
         """Return each element's sum over spins of weight times coherence order, where |0><1| has order +1."""
         levels = weights @ z_signs(self.n) / 2
-        return levels[:, None] - levels
+        differences: Array = levels[:, None] - levels
+        return differences
 
     def evolve(self, state: State, events: Sequence[Pulse | Delay | Rf]) -> State:
         for event in events:
             if isinstance(event, Pulse):
                 state = self.pulse(state, event)
+            elif isinstance(event, Delay):
+                state = self.delay(state, event)
             else:
-                state = self.delay(state, event) if isinstance(event, Delay) else self.rf(state, event)
+                state = self.rf(state, event)
         return state
 
     def pulse(self, state: State, event: Pulse) -> State:
+        """Apply rho -> U rho U', to a few spins at a time."""
         data = state.data
-        for first in sorted({spin // 4 * 4 for spin in event.spins}):  # four spins to a product, for fewer passes
-            matrix = np.ones((1, 1, 1))
-            for spin in range(first, min(first + 4, self.n)):
-                single = rotations(event, spin, state) if spin in event.spins else np.eye(2)[None]
-                matrix = (matrix[:, :, None, :, None] * single[:, None, :, None]).reshape(
-                    -1, *(2 * matrix.shape[1],) * 2
-                )
-            size, shape = matrix.shape[1], data.shape
-            data = matrix[:, None] @ data.reshape(len(data), 2**first, size, -1)
-            if first + 4 >= self.n:
-                data = (data.reshape(len(data), -1, size) @ dagger(matrix)).reshape(shape)
+        members = len(data)
+        for first in sorted({spin - spin % _SPINS_AT_ONCE for spin in event.spins}):
+            spins = range(first, min(first + _SPINS_AT_ONCE, self.n))
+            matrix = _joint_rotation(event, spins, state)
+            size = 2 ** len(spins)
+            data = matrix[:, None] @ data.reshape(members, 2**first, size, -1)
+            if spins.stop == self.n:  # these are the last bits of the column, so one plain product does it
+                data = data.reshape(members, -1, size) @ dagger(matrix)
             else:
-                data = (matrix.conj()[:, None] @ data.reshape(len(data), 2 ** (self.n + first), size, -1)).reshape(
-                    shape
-                )
-        return state.holding(data)
+                data = matrix.conj()[:, None] @ data.reshape(members, 2 ** (self.n + first), size, -1)
+        return state.holding(data.reshape(state.data.shape))
 
     @abstractmethod
     def delay(self, state: State, event: Delay) -> State: ...

@@ -1,4 +1,7 @@
-"""A pure state that nothing relaxes or averages needs only a state vector: 2^n numbers and not 4^n."""
+"""A pure state that nothing relaxes or averages needs only a state vector: 2^n numbers and not 4^n.
+
+Its FID is a sum of lines: between eigenstates a and b, the element psi_a conj(psi_b) turns as exp(i (E_b - E_a) t).
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,6 +9,7 @@ import numpy as np
 
 from nmrqc.schedule.events import Acquire, Delay, Pulse
 from nmrqc.schedule.schedule import Point, Scan, Schedule
+from nmrqc.simulator import receiver
 from nmrqc.simulator.propagator import Propagator
 from nmrqc.spins.hamiltonian import energies, lowering, sectors, transitions
 from nmrqc.spins.molecule import Molecule
@@ -13,49 +17,65 @@ from nmrqc.support import limits
 from nmrqc.support.linalg import Array
 from nmrqc.support.sums import oscillations
 
+_EIGENVECTOR_BYTES = 8  # times 4^n, for the real eigenvectors of H under full coupling
+_LINE_BYTES = 64  # times n 2^n, for the lines and the tables of Z under weak coupling
+
 
 def stays_pure(molecule: Molecule) -> bool:
     return not (molecule.relaxes or molecule.rf or any(spin.spread for spin in molecule.spins))
 
 
 def serves(schedule: Schedule) -> bool:
+    """Say whether a state vector is enough for a schedule."""
     plain = all(isinstance(event, Pulse | Delay) for scan in schedule.all_scans() for event in scan.events)
     return schedule.start == "pure" and stays_pure(schedule.molecule) and plain
 
 
 def check_memory(molecule: Molecule, full: bool) -> None:
     n = len(molecule)
-    limits.fits_in_memory(8 * 4**n if full and molecule.like_pairs else 64 * n * 2**n, f"simulating {n} spins")
+    needed = _EIGENVECTOR_BYTES * 4**n if full and molecule.like_pairs else _LINE_BYTES * n * 2**n
+    limits.fits_in_memory(needed, f"simulating {n} spins")
+
+
+def _full_lines(state: Array, molecule: Molecule, isotope: str) -> Iterator[tuple[Array, Array]]:
+    """Yield the amplitudes in <|1><0|> and the frequencies in rad/s, for each pair of sectors."""
+    spins = molecule.channel(isotope)
+    for low, high in transitions(molecule, sectors(molecule, True), isotope):
+        strengths = low.vectors.T @ lowering(molecule, spins, high.states, low.states).T @ high.vectors
+        coherences = np.outer(state[low.states] @ low.vectors, state[high.states].conj() @ high.vectors)
+        yield (strengths * coherences).ravel(), (high.energies - low.energies[:, None]).ravel()
+
+
+def _weak_lines(state: Array, molecule: Molecule, isotope: str) -> Iterator[tuple[Array, Array]]:
+    """Yield the same for each spin, where the basis states are the eigenstates."""
+    levels = energies(molecule)
+    for spin in molecule.channel(isotope):
+        low, high = state.reshape(2**spin, 2, -1).swapaxes(0, 1)
+        low_energy, high_energy = levels.reshape(2**spin, 2, -1).swapaxes(0, 1)
+        yield (low * high.conj()).ravel(), (high_energy - low_energy).ravel()
 
 
 class VectorRunner:
+    """Gives the FIDs of points that start in |0...0>. After `prepare pure` the receiver's gain is 1."""
+
     def __init__(self, molecule: Molecule, full: bool) -> None:
         check_memory(molecule, full)
-        self.molecule, self.propagator = molecule, Propagator(molecule, full)
+        self.molecule = molecule
+        self.propagator = Propagator(molecule, full)
 
     def _state(self, scan: Scan) -> Array:
-        return self.propagator.scan(scan, np.eye(2 ** len(self.molecule), 1, dtype=complex))[:, 0]
-
-    def _lines(self, state: Array, molecule: Molecule, isotope: str) -> Iterator[tuple[Array, Array]]:
-        spins = molecule.channel(isotope)
-        if self.propagator.full:
-            for low, high in transitions(molecule, sectors(molecule, True), isotope):
-                receiver = low.vectors.T @ lowering(molecule, spins, high.states, low.states).T @ high.vectors
-                coherences = np.outer(state[low.states] @ low.vectors, state[high.states].conj() @ high.vectors)
-                yield (receiver * coherences).ravel(), (high.energies - low.energies[:, None]).ravel()
-            return
-        levels = energies(molecule)
-        for spin in spins:
-            halves, heights = state.reshape(2**spin, 2, -1), levels.reshape(2**spin, 2, -1)
-            yield (halves[:, 0] * halves[:, 1].conj()).ravel(), (heights[:, 1] - heights[:, 0]).ravel()
+        ground = np.eye(2 ** len(self.molecule), 1, dtype=complex)
+        return self.propagator.scan(scan, ground)[:, 0]
 
     def _signal(self, scan: Scan) -> Array:
         acquire = scan.acquire or Acquire()
-        isotope, points, width = acquire.settled(self.molecule)
-        lines = self._lines(self._state(scan), self.molecule.decoupled(acquire.decouple), isotope)
+        isotope, points, width_hz = acquire.settled(self.molecule)
+        find_lines = _full_lines if self.propagator.full else _weak_lines
+        lines = find_lines(self._state(scan), self.molecule.decoupled(acquire.decouple), isotope)
         amplitudes, frequencies = map(np.concatenate, zip(*lines))
-        gain = -2j * scan.weight * np.exp(1j * np.radians(acquire.phase_deg))
-        return gain * oscillations(amplitudes, 1j * frequencies, points, 1 / width)
+        factor = receiver.SIGNAL_PER_COHERENCE * scan.weight * receiver.phase_factor(acquire)
+        return factor * oscillations(amplitudes, 1j * frequencies, points, 1 / width_hz)
 
     def signals(self, points: Sequence[Point]) -> Iterator[Array]:
-        return (np.sum([self._signal(scan) for scan in point.scans], axis=0) for point in points)
+        for point in points:
+            yield np.sum([self._signal(scan) for scan in point.scans], axis=0)

@@ -1,1 +1,1 @@
-"""T1 and T2 during motion that does not commute with them."""
+"""The T1 and T2 model, and ways to apply it during motion that does not commute with it."""

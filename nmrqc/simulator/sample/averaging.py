@@ -15,10 +15,11 @@ import numpy as np
 from nmrqc.schedule.events import Delay, Rf
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.simulator import tasks
-from nmrqc.simulator.engines.engine import Model
-from nmrqc.simulator.relaxation import stepping
+from nmrqc.simulator.model import Model
+from nmrqc.simulator.relaxation import gauss
 from nmrqc.simulator.sample import t2star
 from nmrqc.simulator.sample.members import GROUPS, Members, Rule, field_rule, heavier_than, rf_rules, thinned
+from nmrqc.simulator.sample.pathways import NeedsShifts
 from nmrqc.simulator.tasks import Job
 from nmrqc.support.errors import AccuracyWarning
 from nmrqc.support.linalg import Array
@@ -28,9 +29,26 @@ TOLERANCE = 1e-3  # in an FID's units, where one spin gives 1
 _PATHWAYS_UP_TO = TOLERANCE / 10  # the most error that pathways may have, and still be preferred
 _WHOLE_UP_TO = 8192  # members of a product of rules that is not thinned
 _STANDARD_ERRORS = 3.5  # with eight groups, exceeded once in a hundred times
-_FEWEST_DRAWS, _FIRST_DRAWS, _AMPLE_DRAWS, _MOST_DRAWS = 2**5, 2**12, 2**18, 2**24
+
+_FEWEST_DRAWS = 2**5  # four for each group
+_FIRST_DRAWS = 2**12
+_AMPLE_DRAWS = 2**18  # the most that are taken just because they are cheap
+_MOST_DRAWS = 2**24  # bounds the memory of drawing them
+_LEAST_CUT = 0.9  # each try at fewer draws takes no more than this share of the last
+_LEAST_GROWTH = 1.5  # another round is not worth playing with fewer than so many times the draws
+# The error falls as draws^(-3/4) while the heavy members hold most of the weight, else as draws^(-1/2). So the draws
+# needed grow as a power of the error between 4/3 and 2.
+_DRAWS_POWER = 1.6
+_DRAWS_MARGIN = 2  # on the draws of the next round, as the error is itself an estimate
+_ADVICE_MARGIN = 1.5  # likewise, on the --samples that a warning advises
+
 # Estimated seconds of work. They are not measured, so that a result does not depend on the machine.
-_UNNOTICED_S, _ALLOWED_S = 0.3, 120.0
+_UNNOTICED_S = 0.3
+_ALLOWED_S = 120.0
+_EVENT_S, _EVENT_ELEMENT_S = 2e-7, 2e-8  # for one member: in any event, and there for each element of its state
+_RF_SPIN_S, _RF_ELEMENT_S = 2e-6, 1e-7  # in a step of RF: for each spin, and for each element
+_SHIFTED_S = 2e-5  # in free evolution with its own H, and then the less of:
+_BATCHED_S, _ALONE_S = 1e-8, 1e-6  # times the cube of the size of the largest order, or times its square
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,18 +80,20 @@ class Average:
 
 
 def _seconds_per_member(job: Job, shifted: bool) -> float:
+    """Estimate the work of playing a job on one member, which has real shifts of offset if `shifted`."""
     molecule = job.schedule.molecule
-    elements = 4 ** len(molecule)
-    plain, rf_step = 2e-7 + 2e-8 * elements, 2e-6 * len(molecule) + 1e-7 * elements
+    n = len(molecule)
+    event_s = _EVENT_S + _EVENT_ELEMENT_S * 4**n
+    rf_step_s = _RF_SPIN_S * n + _RF_ELEMENT_S * 4**n
+    free_s = event_s
     if shifted and t2star.uneven_isotopes(molecule, job.full):
-        size = math.comb(2 * len(molecule), len(molecule))
-        free = 2e-5 + min(1e-8 * size**3, 1e-6 * size**2)
-    else:
-        free = plain
+        size = math.comb(2 * n, n)  # the elements of order zero
+        free_s = _SHIFTED_S + min(_BATCHED_S * size**3, _ALONE_S * size**2)
     total = 0.0
     for scan in job.schedule.all_scans():
-        total += free + plain * len(scan.events) + free * sum(isinstance(event, Delay) for event in scan.events)
-        total += rf_step * sum(event.steps for event in scan.events if isinstance(event, Rf))
+        delays = [event for event in scan.events if isinstance(event, Delay)]
+        total += free_s + event_s * len(scan.events) + free_s * len(delays)  # the first term is the FID
+        total += rf_step_s * sum(event.steps for event in scan.events if isinstance(event, Rf))
     return total
 
 
@@ -85,9 +105,12 @@ class _Sampler:
     """Draws members from some rules, and averages a job over them."""
 
     def __init__(self, job: Job, rules: list[Rule], workers: Workers, samples: int | None) -> None:
-        self.job, self.rules, self.workers, self.samples = job, rules, workers, samples
+        self.job = job
+        self.rules = rules
+        self.workers = workers
+        self.samples = samples
         self.seconds_each = _seconds_per_member(job, any(rule.is_field for rule in rules))
-        self.most = samples or _ALLOWED_S / self.seconds_each
+        self.most = samples if samples else _ALLOWED_S / self.seconds_each
 
     def _groups(self, draws: int) -> list[Members]:
         dephasing = t2star.dephasing_before_acquisition(self.job.schedule)
@@ -95,40 +118,48 @@ class _Sampler:
 
     def _within(self, draws: int, most: float) -> int:
         """Lower a number of draws until it gives no more than so many members."""
-        while draws > _FEWEST_DRAWS and (count := _count(self._groups(draws))) > most:
-            draws = max(int(draws * min(most / count, 0.9)), _FEWEST_DRAWS)
+        while draws > _FEWEST_DRAWS:
+            count = _count(self._groups(draws))
+            if count <= most:
+                break
+            draws = max(int(draws * min(most / count, _LEAST_CUT)), _FEWEST_DRAWS)
         return draws
 
     def _first_draws(self) -> int:
         """Take what the user asked for; or, where it costs no noticeable time, more than the tolerance needs."""
-        wanted = self.samples or _UNNOTICED_S / self.seconds_each
+        wanted = self.samples if self.samples else _UNNOTICED_S / self.seconds_each
+        limit = _MOST_DRAWS if self.samples else _AMPLE_DRAWS
         draws = _FIRST_DRAWS
-        while draws < (_MOST_DRAWS if self.samples else _AMPLE_DRAWS) and _count(self._groups(draws)) < wanted:
+        while draws < limit and _count(self._groups(draws)) < wanted:
             draws *= 4
         return self._within(draws, self.most)
 
     def _round(self, draws: int) -> Average:
+        """Average over one draw. The drawn groups are independent, so their sum errs by sqrt(GROUPS) times their scatter."""
         groups = self._groups(draws)
         sums = tasks.sums(self.job, groups, self.workers)
         scatter = max(float(np.std(parts[1:], axis=0, ddof=1).max()) for parts in zip(*sums))
         missing = abs(1 - sum(group.weights.sum() for group in groups))
         error = _STANDARD_ERRORS * math.sqrt(GROUPS) * scatter / self.job.scale + missing
-        needed = math.ceil(_count(groups) * 1.5 * max(error / TOLERANCE, 1) ** 2)
-        return Average([np.sum(parts, axis=0) for parts in zip(*sums)], error, 0.0, _count(groups), needed)
+        needed = math.ceil(_count(groups) * _ADVICE_MARGIN * max(error / TOLERANCE, 1) ** 2)
+        values = [np.sum(parts, axis=0) for parts in zip(*sums)]
+        return Average(values, error, members=_count(groups), members_needed=needed)
 
     def average(self) -> Average:
         draws = self._first_draws()
         found = self._round(draws)
         while found.error > TOLERANCE and not self.samples:
-            # The error falls as draws^(-3/4) while the heavy members hold most of the weight, else as draws^(-1/2).
-            more = self._within(min(int(2 * draws * (found.error / TOLERANCE) ** 1.6), _MOST_DRAWS), self.most)
-            if more < 1.5 * draws:
+            wanted = int(_DRAWS_MARGIN * draws * (found.error / TOLERANCE) ** _DRAWS_POWER)
+            more = self._within(min(wanted, _MOST_DRAWS), self.most)
+            if more < _LEAST_GROWTH * draws:
                 break
-            draws, found = more, self._round(more)
+            draws = more
+            found = self._round(draws)
         return found
 
 
 def _over(job: Job, rules: list[Rule], workers: Workers, samples: int | None) -> Average:
+    """Average over the product of some rules: over all of it if that is small, and otherwise by drawing."""
     size = math.prod(len(rule.nodes) for rule in rules)
     if any(rule.is_field for rule in rules) or size > max(_WHOLE_UP_TO, samples or 0):
         found = _Sampler(job, rules, workers, samples).average()
@@ -139,11 +170,14 @@ def _over(job: Job, rules: list[Rule], workers: Workers, samples: int | None) ->
 
 
 def _over_sample(job: Job, workers: Workers, samples: int | None) -> Average:
-    schedule, rules = job.schedule, rf_rules(job.schedule)
+    """Follow pathways for T2* where they serve, and otherwise give the members fields."""
+    schedule = job.schedule
+    rules = rf_rules(job.schedule)
     if not any(spin.spread for spin in schedule.molecule.spins):
         return _over(job, rules, workers, samples)
-    if (error := t2star.pathway_error(schedule, job.full)) <= _PATHWAYS_UP_TO:
-        with suppress(t2star.NeedsShifts):
+    error = t2star.pathway_error(schedule, job.full)
+    if error <= _PATHWAYS_UP_TO:
+        with suppress(NeedsShifts):
             found = _over(job, rules, workers, samples)
             return replace(found, error=found.error + error)
     reaches = t2star.dephasing_before_acquisition(schedule)
@@ -159,7 +193,7 @@ def average(job: Job, workers: Workers, samples: int | None = None) -> Average:
     if job.engine == "qutip":
         return found
     molecule, scans = job.schedule.molecule, job.schedule.all_scans()
-    return replace(found, stepping_error=max(stepping.error(molecule, scan.events, job.full) for scan in scans))
+    return replace(found, stepping_error=max(gauss.error(molecule, scan.events, job.full) for scan in scans))
 
 
 def deviations(schedule: Schedule, engine: str, coupling: str, samples: int | None = None) -> list[Array]:

@@ -17,9 +17,11 @@ from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.linalg import Array
 
-GROUPS = 8
+GROUPS = 8  # enough for their scatter to be a fair estimate of the error
 _LIGHTEST_LISTED = 1e-8  # fields of less weight are not listed, but drawn from the Lorentzian's tail
-_MOST_LISTED = 2**20
+_MOST_LISTED = 2**20  # fields on each side of zero, to bound the memory
+_FARTHEST = 1e-3  # the share of a tail beyond which no field is drawn, so that offsets stay finite
+_LEAST_WEIGHT = 1e-300  # stands in for a weight of zero in a division
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +38,18 @@ class Rule:
     error: float = 0.0
 
     def at_quantiles(self, quantiles: Array) -> tuple[Array, Array]:
-        """Return the node at each quantile, and its weight."""
+        """Return the node at each quantile, and its weight.
+
+        In a Lorentzian's tail the weight beyond x falls as 1 / x, which places the fields past the last node.
+        """
         tail = max(1 - self.weights.sum(), 0.0) / 2
         places = np.searchsorted(tail + np.cumsum(self.weights), quantiles).clip(max=len(self.nodes) - 1)
         nodes, weights = self.nodes[places], self.weights[places]
         beyond = np.minimum(quantiles, 1 - quantiles)
         if self.is_field:
             far = beyond < tail
-            nodes[far], weights[far] = nodes[far] * tail / np.maximum(beyond[far], 1e-3 * tail), 0.0
+            nodes[far] = nodes[far] * tail / np.maximum(beyond[far], _FARTHEST * tail)
+            weights[far] = 0.0
         return nodes, weights
 
 
@@ -66,7 +72,8 @@ class Members:
 
 def _nutation(scan: Scan, molecule: Molecule, isotope: str) -> float:
     """Return the sum of the angles by which a scan turns a channel's spins, in radians."""
-    spins, degrees = set(molecule.channel(isotope)), 0.0
+    spins = set(molecule.channel(isotope))
+    degrees = 0.0
     for event in scan.events:
         if isinstance(event, Pulse):
             degrees += abs(event.angle_deg) * len(spins.intersection(event.spins))
@@ -77,7 +84,9 @@ def _nutation(scan: Scan, molecule: Molecule, isotope: str) -> float:
 
 
 def rf_rules(schedule: Schedule) -> list[Rule]:
-    molecule, rules = schedule.molecule, []
+    """Return a rule for each channel with an RF spread, fine enough for the scan that turns its spins furthest."""
+    molecule = schedule.molecule
+    rules = []
     for isotope, spread in molecule.rf.items():
         nutation = max(_nutation(scan, molecule, isotope) for scan in schedule.all_scans())
         rules.append(Rule(isotope, False, *spread.nodes(nutation)))
@@ -99,7 +108,8 @@ def field_rule(isotope: str, reach: float) -> Rule:
 
 def _as_members(molecule: Molecule, rules: Sequence[Rule], values: Array, weights: Array) -> Members:
     """Turn a table, with one column for each rule, into members."""
-    scales, fields = np.ones((len(weights), len(molecule))), np.zeros((len(weights), len(molecule.isotopes)))
+    scales = np.ones((len(weights), len(molecule)))
+    fields = np.zeros((len(weights), len(molecule.isotopes)))
     for rule, column in zip(rules, values.T):
         if rule.is_field:
             fields[:, molecule.isotopes.index(rule.isotope)] = column
@@ -114,9 +124,12 @@ def heavier_than(molecule: Molecule, rules: Sequence[Rule], least: float) -> Mem
     values, weights = np.zeros((1, 0)), np.ones(1)
     for rule in rules:
         order = np.argsort(-rule.weights, kind="stable")
-        counts = np.searchsorted(-rule.weights[order], -least / np.maximum(weights, 1e-300), side="right")
+        # Each member so far is the parent of one with each of the rule's heaviest nodes, as far as they stay heavy.
+        needed = least / np.maximum(weights, _LEAST_WEIGHT)
+        counts = np.searchsorted(-rule.weights[order], -needed, side="right")
         parents = np.repeat(np.arange(len(weights)), counts)
-        chosen = order[np.arange(len(parents)) - np.repeat(np.cumsum(counts) - counts, counts)]
+        first_children = np.cumsum(counts) - counts
+        chosen = order[np.arange(len(parents)) - first_children[parents]]
         values = np.column_stack([values[parents], rule.nodes[chosen]])
         weights = weights[parents] * rule.weights[chosen]
     return _as_members(molecule, rules, values, weights)
@@ -124,11 +137,15 @@ def heavier_than(molecule: Molecule, rules: Sequence[Rule], least: float) -> Mem
 
 def thinned(molecule: Molecule, rules: Sequence[Rule], draws: int) -> list[Members]:
     """Return the heavy members, and then GROUPS Latin hypercube samples of the light ones. The draws are repeatable."""
-    heavy, random, each = heavier_than(molecule, rules, 1 / draws), np.random.default_rng(draws), draws // GROUPS
-    groups, left = [heavy], 1 - heavy.weights.sum()
+    heavy = heavier_than(molecule, rules, 1 / draws)
+    group_weight = (1 - heavy.weights.sum()) / GROUPS
+    random = np.random.default_rng(draws)
+    each = draws // GROUPS
+    groups = [heavy]
     for _ in range(GROUPS):
         drawn = [rule.at_quantiles((random.permutation(each) + random.random(each)) / each) for rule in rules]
         light = np.prod([weights for _, weights in drawn], axis=0) < 1 / draws
         values = np.column_stack([nodes[light] for nodes, _ in drawn])
-        groups.append(_as_members(molecule, rules, values, np.full(len(values), left / GROUPS / max(len(values), 1))))
+        equal_weights = np.full(len(values), group_weight / max(len(values), 1))
+        groups.append(_as_members(molecule, rules, values, equal_weights))
     return groups
