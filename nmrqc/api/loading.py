@@ -86,7 +86,7 @@ def parse(
     sample = molecule_if_given(molecule)
     source = SourceText(text, name)
     if _is_qasm(text, name):
-        from nmrqc.language import qasm
+        from nmrqc.language.circuits import qasm
 
         return qasm.read(source, sample, params)
     return nmrq.read(source, sample, params)
@@ -150,7 +150,7 @@ def read_source(source: Schedule | Source, overrides: Overrides) -> Program:
         if overrides.molecule is not None or overrides.params:
             raise NmrqcError("a Program already has its molecule and parameters", "give them to parse() or load()")
         return source
-    from nmrqc.language import qiskit_circuits
+    from nmrqc.language.circuits import qiskit_circuits
 
     if not qiskit_circuits.is_circuit(source):
         raise NmrqcError(f"a {type(source).__name__} is not a sequence", "give a path, a Program or a Qiskit circuit")

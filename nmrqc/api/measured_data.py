@@ -9,7 +9,7 @@ from typing import NamedTuple, Unpack
 from nmrqc.analysis import fitting
 from nmrqc.api import loading
 from nmrqc.api.options import Sample
-from nmrqc.datasets import writing
+from nmrqc.datasets import bruker, jcamp
 from nmrqc.datasets.reading import Dataset, read_dataset
 from nmrqc.experiments.circuits import read_outcome
 from nmrqc.experiments.processing import Processed, isotopes_in, process_rows
@@ -146,10 +146,10 @@ def write_dataset(
     if Path(path).suffix.lower() in (".jdx", ".dx"):
         if len(fids) > 1:
             raise NmrqcError("a JCAMP-DX file holds one FID", "write a Bruker folder, or pin the sweep with --set")
-        write(path, writing.jcamp(fids[0]), overwrite)
+        write(path, jcamp.text(fids[0]), overwrite)
         return
     if len(fids) > 1 and not manifest:
         entries = tuple((k, 1.0) for k in range(len(fids)))
         manifest = Manifest("bruker", {}, entries, tuple(fid.values for fid in fids)).to_json()
-    files = writing.bruker_series(fids) | {MANIFEST: manifest} if manifest else writing.bruker(fids[0])
+    files = bruker.numbered_files(fids) | {MANIFEST: manifest} if manifest else bruker.files(fids[0])
     write_folder(path, files, overwrite)

@@ -10,7 +10,7 @@ from nmrqc.api import measured_data
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import note, print_json, warn
 from nmrqc.cli.saving import Outputs, any_ending
-from nmrqc.schedule.storage import molecule_document
+from nmrqc.schedule.encoding import molecule_document
 from nmrqc.spins.writing import molecule_text
 from nmrqc.support.errors import NmrqcError
 

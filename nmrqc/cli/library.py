@@ -10,8 +10,8 @@ from nmrqc.api import loading
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import print_json
 from nmrqc.cli.saving import Outputs, any_ending
-from nmrqc.language.molecule_tables import is_table, table_text
 from nmrqc.language.molecules import built_in
+from nmrqc.language.molecules.molecule_tables import is_table, table_text
 from nmrqc.spectrometer import profile as spectrometer
 from nmrqc.support.errors import Location, NmrqcError, choose
 from nmrqc.support.files import read_text

@@ -129,6 +129,6 @@ def export_files(
         )
     calibrated = all(profile.measured(isotope, _POWER_KEY[vendor]) for isotope in manifest.channels)
     count = len(manifest.entries)
-    steps = folders.VENDORS[vendor].HOW_TO_RUN
+    steps = folders.VENDORS[vendor].how_to_run
     files["README.txt"] = readme.main(count, vendor, steps, schedule.molecule, calibrated, warnings)
     return files, Export(schedule, count, error, calibrated, tuple(warnings))

@@ -55,7 +55,7 @@ def _usual_broadening_hz(dataset: Dataset, fid: Fid) -> float:
     if dataset.phased:
         return fid.smoothing_hz()
     broadening = max(LEAST_BROADENING_HZ, 0.5 * fid.width_hz / len(fid.signal))
-    if dataset.manifest and dataset.manifest.vendor == "spinq":  # its records are too short for a signal to die away
+    if dataset.cut_short:
         return max(broadening, fid.smoothing_hz())
     return broadening
 

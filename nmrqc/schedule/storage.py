@@ -2,15 +2,13 @@
 
 from dataclasses import replace
 
-from nmrqc.schedule.encoding import FORMAT, RELAXATION_TIMES, VERSION, Json, molecule_document
+from nmrqc.schedule.encoding import FORMAT, RELAXATION_TIMES, VERSION, Json
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf, Wave
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.spins.molecule import Molecule, Spin, gamma_sign
 from nmrqc.spins.rf_spread import RfSpread
 from nmrqc.support.errors import Location, NmrqcError, choose, located
 from nmrqc.support.files import PathLike, check_format, read_json
-
-__all__ = ["from_document", "load", "molecule_document", "read_molecule"]
 
 
 def _number(value: object) -> float:
@@ -31,7 +29,7 @@ def _read_rf_spread(found: Json) -> RfSpread:
 
 
 def read_molecule(found: Json) -> Molecule:
-    """Undo `molecule_document`."""
+    """Undo `encoding.molecule_document`."""
     spins = tuple(_read_spin(spin) for spin in found["spins"])
     sample = found.get("sample", {})
     if not isinstance(decoupled := sample.get("decoupled", []), list):

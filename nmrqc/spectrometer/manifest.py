@@ -7,7 +7,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 
-from nmrqc.schedule import storage
+from nmrqc.schedule import encoding, storage
 from nmrqc.signals.fid import Fid
 from nmrqc.spectrometer.profile import RfChannel
 from nmrqc.spins.molecule import Molecule
@@ -61,7 +61,7 @@ class Manifest:
         if self.readout:
             document["readout"] = dict(self.readout)
         if self.molecule:
-            document["molecule"] = storage.molecule_document(self.molecule)
+            document["molecule"] = encoding.molecule_document(self.molecule)
         return json.dumps(document, indent=1) + "\n"
 
     def combine(self, datasets: Sequence[Fid]) -> list[Fid]:

@@ -55,8 +55,3 @@ class Vendor:
     decoupling_channels: int | None = None
     settle_profile: Callable[[Spectrometer], Spectrometer] | None = None
     sign_warnings: Callable[[Spectrometer, Iterable[str]], list[str]] | None = None
-
-    @property
-    def HOW_TO_RUN(self) -> str:
-        """The same as `how_to_run`."""
-        return self.how_to_run

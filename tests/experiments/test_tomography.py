@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import PTM, Chi, Kraus, random_quantum_channel
 
 import nmrqc
+from nmrqc.api.experiments import process_protocol
+from nmrqc.api.options import Overrides
 
 
 def ideal(name, text):
@@ -94,10 +96,8 @@ def test_conditioning_on_an_ancilla_gives_a_projection():
 
 
 def test_the_receivers_gain_and_phase_are_calibrated_away():
-    from nmrqc.api.protocols import process_protocol
-
     program = ideal("formate", "cz H, C")
-    fids = nmrqc.simulate(process_protocol(program, (), None, "inputs", (), {}).program).fids
+    fids = nmrqc.simulate(process_protocol(program, Overrides()).program).fids
     data = [replace(fid, signal=fid.signal * {"1H": 3e5j, "13C": 7 - 2j}[fid.isotope]) for fid in fids]
     assert nmrqc.process_tomography(program, data=data).fidelity == pytest.approx(1)
 

@@ -6,6 +6,8 @@ from click import option
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import print_json
 from nmrqc.codes import teleport as teleporting
+from nmrqc.codes.teleport.hierarchy import HIGHEST
+from nmrqc.codes.teleport.matrices import matrix_of
 from nmrqc.language.expressions import flag_values
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array
@@ -15,7 +17,7 @@ from nmrqc.views.text import Document
 
 def _matrix(gate: str | None, phases: str | None) -> Array:
     if gate is not None and phases is None:
-        return teleporting.matrix_of(gate)
+        return matrix_of(gate)
     if phases is not None and gate is None:
         return teleporting.diagonal([value.to("angle") for value in flag_values(phases, "--phases")])
     raise NmrqcError("give either a gate or --phases", 'such as toffoli, or --phases "0, pi/4"')
@@ -24,9 +26,7 @@ def _matrix(gate: str | None, phases: str | None) -> Array:
 @click.command()
 @click.argument("gate", required=False)
 @option("--phases", metavar="ANGLES", help='A diagonal gate in place of GATE, such as "0, 0, 0, 90 deg".')
-@option(
-    "--highest", type=click.IntRange(1, teleporting.HIGHEST), default=4, help="The last level to search; 4 by default."
-)
+@option("--highest", type=click.IntRange(1, HIGHEST), default=4, help="The last level to search; 4 by default.")
 @shared.as_json
 def teleport(gate: str | None, phases: str | None, highest: int, as_json: bool) -> None:
     """Find a gate's Clifford level, and make it by one-bit teleportation.

@@ -9,7 +9,8 @@ from click import option
 from nmrqc.cli import options as shared
 from nmrqc.cli.printing import print_json
 from nmrqc.cli.saving import Outputs
-from nmrqc.codes.transfer import UNTIL, Chain, send
+from nmrqc.codes.transfer import Chain, send
+from nmrqc.codes.transfer.chain import UNTIL
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.files import plain
 from nmrqc.views.codes import transfer as view

@@ -11,8 +11,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from nmrqc.codes.stabilizer.paulis import Pauli, act, letter, letters, parsed
-from nmrqc.codes.stabilizer.paulis import word as word
+from nmrqc.codes.stabilizer.paulis import Pauli, act, letter, letters, parsed, word
 from nmrqc.codes.stabilizer.standard_form import encoder, standard_form
 from nmrqc.program.gates import Gate, run
 from nmrqc.support import limits

@@ -1,1 +1,4 @@
-"""The workings of the OpenQASM and Qiskit readers. The grammar of OpenQASM is grammar/qasm.lark."""
+"""The OpenQASM and Qiskit readers, qasm.py and qiskit_circuits.py, and their workings.
+
+The grammar of OpenQASM is grammar/qasm.lark.
+"""

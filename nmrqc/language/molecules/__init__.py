@@ -1,4 +1,4 @@
-"""Molecules as text: the built-in ones, the `molecule` block, and the layout of a table of shifts and couplings."""
+"""Molecules as text: the built-in ones, the `molecule` block, and tables of shifts and couplings."""
 
 from pathlib import Path
 

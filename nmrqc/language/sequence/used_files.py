@@ -6,8 +6,8 @@ from pathlib import Path
 
 from lark import Token
 
-from nmrqc.language.molecule_tables import is_table, table_text
 from nmrqc.language.molecules import built_in_file
+from nmrqc.language.molecules.molecule_tables import is_table, table_text
 from nmrqc.language.source import Node, Source
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError

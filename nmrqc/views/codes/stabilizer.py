@@ -1,7 +1,8 @@
 """A stabilizer code's operators, encoder and syndromes."""
 
 from nmrqc.codes.circuits import decoded_errors
-from nmrqc.codes.stabilizer.code import StabilizerCode, word
+from nmrqc.codes.stabilizer.code import StabilizerCode
+from nmrqc.codes.stabilizer.paulis import word
 from nmrqc.views.text import Document, Table, stacked
 
 _SYNDROME_HEADER = ("error", "syndrome", "ancillas", "data")

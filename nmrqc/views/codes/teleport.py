@@ -4,7 +4,8 @@ import cmath
 import math
 from dataclasses import asdict
 
-from nmrqc.codes.teleport import Teleportation, level, spelt
+from nmrqc.codes.teleport import Teleportation, level
+from nmrqc.codes.teleport.phase_polynomials import spelt
 from nmrqc.views.text import Document, Table, fixed, stacked
 
 _ROUNDING = 1e-9  # a smaller amplitude is zero
