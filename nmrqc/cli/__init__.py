@@ -9,7 +9,7 @@ from typing import TextIO
 
 import click
 
-from nmrqc.cli.lazy import LazyGroup
+from nmrqc.cli.lazy import Entry, LazyGroup
 from nmrqc.cli.printing import note, warn
 from nmrqc.support.errors import AccuracyWarning, NmrqcError
 from nmrqc.support.outputs import inputs
@@ -20,25 +20,25 @@ from nmrqc.support.version import __version__
 _BAD_INPUT = 2
 _INTERRUPTED = 130  # as a shell reports Ctrl-C
 
-# Each command's module, in the order of --help.
+# Each command's module and summary, in the order of --help.
 COMMANDS = {
-    "examples": "library",
-    "molecules": "library",
-    "profiles": "library",
-    "compile": "compile",
-    "simulate": "simulate",
-    "verify": "verify",
-    "draw": "draw",
-    "scheme": "scheme",
-    "report": "report",
-    "label": "label",
-    "tomography": "tomography",
-    "two-bit": "two_bit",
-    "export": "export",
-    "process": "process",
-    "fit": "fit",
-    "phase-sense": "phase_sense",
-    "code": "codes",
+    "examples": Entry("library", "List the example sequences, or copy one."),
+    "molecules": Entry("library", "List the built-in molecules, copy one, or import a table of shifts and couplings."),
+    "profiles": Entry("library", "List the spectrometer profiles, or copy one to fill in."),
+    "compile": Entry("compile", "Compile a sequence to pulses and delays."),
+    "simulate": Entry("simulate", "Simulate a sequence or a schedule, and list its lines."),
+    "verify": Entry("verify", "Compare the compiled pulses with the gates asked for."),
+    "draw": Entry("draw", "Draw the pulses of one scan, in the terminal or as a picture."),
+    "scheme": Entry("scheme", "Print a refocusing scheme's sign matrix, or check your own."),
+    "report": Entry("report", "Write one HTML page with the source, pulses, spectra, lines and error budget."),
+    "label": Entry("label", "Report an effective pure state's scans, signal and purity."),
+    "tomography": Entry("tomography", "Reconstruct a state or a process from spectra."),
+    "two-bit": Entry("two_bit", "Run Leung's two-bit phase-damping code."),
+    "export": Entry("export", "Write pulse programs for a spectrometer."),
+    "process": Entry("process", "Phase a Bruker, Varian or JCAMP-DX dataset, and list its peaks."),
+    "fit": Entry("fit", "Fit offsets, J, T2* and T1 to measured data."),
+    "phase-sense": Entry("phase_sense", "Check the datasets of an export's calibration."),
+    "code": Entry("codes", "Error-correcting codes."),
 }
 
 
@@ -69,7 +69,7 @@ def _plain_warnings() -> Iterator[None]:
 @click.group(
     cls=LazyGroup,
     package=__name__,
-    modules=COMMANDS,
+    entries=COMMANDS,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, message="nmrqc %(version)s")

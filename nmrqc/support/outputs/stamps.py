@@ -7,9 +7,12 @@ import io
 import json
 import re
 import struct
-import zipfile
 import zlib
 from hashlib import sha256
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from zipfile import ZipFile  # slow to import, and only an npz needs it
 
 BLANK = "nmrqc-sha256:" + "0" * 64
 _BLANK = BLANK.encode()
@@ -34,12 +37,14 @@ def _stamped_png(data: bytes) -> bytes:
     return data[:-_PNG_END_BYTES] + framed + data[-_PNG_END_BYTES:]
 
 
-def _arrays_checksum(archive: zipfile.ZipFile) -> bytes:
+def _arrays_checksum(archive: "ZipFile") -> bytes:
     names = sorted(set(archive.namelist()) - {_MEMBER})
     return _checksum(b"".join(name.encode() + sha256(archive.read(name)).digest() for name in names))
 
 
 def _stamped_arrays(data: bytes) -> bytes:
+    import zipfile
+
     import numpy as np
 
     buffer = io.BytesIO(data)
@@ -65,6 +70,8 @@ def stamped(data: bytes) -> bytes:
 
 
 def _arrays_untouched(data: bytes) -> bool:
+    import zipfile
+
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if _MEMBER in archive.namelist():
             return _arrays_checksum(archive) in archive.read(_MEMBER)
@@ -99,6 +106,8 @@ def _from_first_release(data: bytes) -> bool:
 
 def is_untouched(data: bytes) -> bool:
     """Say whether this is a result just as nmrqc wrote it."""
+    import zipfile
+
     try:
         if data.startswith(_ZIP):
             return _arrays_untouched(data)
