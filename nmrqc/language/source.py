@@ -14,6 +14,7 @@ from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedTok
 from nmrqc.support import limits
 from nmrqc.support.errors import Location, NmrqcError
 from nmrqc.support.files import plain, shipped
+from nmrqc.support.spreadsheets import DecimalCommaError
 from nmrqc.support.version import __version__
 
 
@@ -165,7 +166,7 @@ class Source:
         try:
             tree = parser.parse(_plain_outside_quotes(self.text), start=start)
         except UnexpectedInput as error:
-            raise with_comma_hint(self._syntax_error(error, parser)) from None
+            raise self._syntax_error(error, parser) from None
         self._refuse_deep_nesting(tree)
         return tree
 
@@ -196,8 +197,11 @@ class Source:
 
 
 def with_comma_hint(error: NmrqcError) -> NmrqcError:
-    """Name a decimal comma as the likely cause, if the faulty line has one and the hint does not say so already."""
-    if error.where is None or "decimal" in error.hint:
+    """Name a decimal comma as the likely cause, if the faulty line has one and the hint does not say so already.
+
+    The reader of each language calls this once, as an error leaves it.
+    """
+    if error.where is None or isinstance(error, DecimalCommaError):
         return error
     code = re.split("#|//", error.where.text)[0]
     number = _DECIMAL_COMMA.search(code)

@@ -11,6 +11,7 @@ from nmrqc.support import limits
 from nmrqc.support.errors import Location, NmrqcError
 from nmrqc.support.files import PathLike, plain, read_text
 from nmrqc.support.linalg import Array
+from nmrqc.support.spreadsheets import DecimalCommaError
 
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _BRUKER_FULL_SCALE, _VARIAN_FULL_SCALE = 100.0, 1023.0
@@ -41,7 +42,7 @@ def _rows(lines: list[str], first: int, file: str, bruker: bool) -> Iterator[tup
         cells = re.split(r"\s*[,;]\s*|\s+", code.strip(",; \t"))
         numeric = all(re.fullmatch(_NUMBER, cell) and abs(float(cell)) <= _LARGEST_NUMBER for cell in cells)
         if not numeric or len(cells) not in lengths:
-            raise NmrqcError(
+            raise DecimalCommaError(
                 f"a row of this shape should be {wanted}", "use numbers with decimal points, not commas", where
             )
         yield [float(cell) for cell in cells], where

@@ -12,6 +12,10 @@ from nmrqc.support.files import PathLike, plain, read_text
 _COMMENT = re.compile(r'\s*"?(sep=|#(?!N/A|[A-Z]+(/0)?[!?]|##+"?[,;\t]))')
 
 
+class DecimalCommaError(NmrqcError):
+    """A fault that a decimal comma may have caused, and whose hint says so."""
+
+
 @dataclass(frozen=True)
 class Cell:
     text: str
@@ -24,7 +28,7 @@ class Cell:
     def number(self) -> float:
         if self.numeric and "," in self.text:
             hint = f"write {self.text.replace(',', '.')} if it is a decimal comma, and no thousands separators"
-            raise NmrqcError(f"'{self.text}' has a comma, which is ambiguous", hint, self.where)
+            raise DecimalCommaError(f"'{self.text}' has a comma, which is ambiguous", hint, self.where)
         try:
             if self.numeric and math.isfinite(value := float(self.text.replace(" ", ""))):
                 return value

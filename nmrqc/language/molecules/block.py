@@ -21,7 +21,7 @@ from nmrqc.spins.molecule import Molecule, Spin, check_coupling, check_decoupled
 from nmrqc.spins.rf_spread import RfSpread
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError, located, unknown
-from nmrqc.support.spreadsheets import read_rows
+from nmrqc.support.spreadsheets import DecimalCommaError, read_rows
 
 _WEAKEST_FIELD_HZ = 1e3  # protons precess at about 2 kHz in the Earth's field, so less is a slip such as 500 Hz
 _POSITION = "the offset or shift"  # a spin has one or the other
@@ -58,7 +58,7 @@ def _rf_table(path: Path) -> RfSpread:
     for row in rows:
         if len(row) != columns:
             hint = "give a factor on the amplitude and its weight, with decimal points"
-            raise NmrqcError(f"a row of an RF table has {columns} cells, not {len(row)}", hint, row[0].where)
+            raise DecimalCommaError(f"a row of an RF table has {columns} cells, not {len(row)}", hint, row[0].where)
     return RfSpread("table", table=tuple((factor.number(), weight.number()) for factor, weight in rows))
 
 

@@ -15,7 +15,7 @@ from nmrqc.spins.isotopes import is_isotope
 from nmrqc.support import limits
 from nmrqc.support.errors import Location, NmrqcError, unknown
 from nmrqc.support.files import PathLike
-from nmrqc.support.spreadsheets import Cell, read_rows
+from nmrqc.support.spreadsheets import Cell, DecimalCommaError, read_rows
 
 _UNIT = r"k?Hz|k?hz|ppm|[mu\u00b5]?s"
 # The label of a property, and any unit after it: "T1", "T_2* (ms)", "T2 / s".
@@ -101,7 +101,7 @@ def _cells(body: list[Row], columns: list[str]) -> dict[tuple[str, str], Cell]:
     for label, *row in body:
         if len(row) > len(columns):
             hint = "name every column; if these are decimal commas, write points"
-            raise NmrqcError(f"this row has {len(row)} values for {len(columns)} columns", hint, row[-1].where)
+            raise DecimalCommaError(f"this row has {len(row)} values for {len(columns)} columns", hint, row[-1].where)
         for column, cell in zip(columns, row):
             if _is_blank(cell):
                 continue
