@@ -11,7 +11,7 @@ vendors/readme.py gives the user the same numbers.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,11 @@ HALF_WINDOW_HZ = 60.0
 BROADENING_HZ = 5.0
 # With less of the spectrum's norm than this in the window, there is no line in it.
 LEAST_SHARE = 0.01
+# The phase of FID_y from FID_x. The tolerance is ample for drift, and far short of the 180 between the two senses.
+EXPECTED_DEG = -90
+TOLERANCE_DEG = 30
+# With the wrong sense, the Gaussian excites the other side of the carrier and gives far less of the signal than this.
+LEAST_SHAPED_SHARE = 0.5
 
 
 class PhaseSense(NamedTuple):
@@ -77,3 +82,13 @@ def phase_sense(fids: Sequence[Fid]) -> PhaseSense:
         )
     degrees = np.degrees(np.angle(np.vdot(x, y)))
     return PhaseSense(float(degrees), float(np.linalg.norm(gaussian) / np.linalg.norm(x)))
+
+
+def verdict(y_from_x_deg: float, shaped_share: float) -> Literal["right", "wrong", "unclear"]:
+    """Judge the profile's phase_sign. It is "unclear" unless the hard pulses and the Gaussian agree."""
+    shape_hits = shaped_share > LEAST_SHAPED_SHARE
+    if shape_hits and abs(y_from_x_deg - EXPECTED_DEG) < TOLERANCE_DEG:
+        return "right"
+    if not shape_hits and abs(y_from_x_deg + EXPECTED_DEG) < TOLERANCE_DEG:
+        return "wrong"
+    return "unclear"

@@ -1,20 +1,8 @@
 """The verdict on an export's calibration, which tells whether the profile's phase_sign is right."""
 
 from nmrqc.datasets.reading import Dataset
-
-_EXPECTED_DEG = -90  # the phase of the signal after a y pulse, from that after an x pulse
-_TOLERANCE_DEG = 30  # ample for drift, and far short of the 180 between the two senses
-_LEAST_SHARE = 0.5  # with the wrong sense, the shape excites the other side of the carrier and gives almost nothing
-
-
-def verdict(y_from_x_deg: float, shaped_share: float) -> str:
-    """Return "right" or "wrong" if the hard pulses and the shape agree, and otherwise "unclear"."""
-    shape_hits = shaped_share > _LEAST_SHARE
-    if shape_hits and abs(y_from_x_deg - _EXPECTED_DEG) < _TOLERANCE_DEG:
-        return "right"
-    if not shape_hits and abs(y_from_x_deg + _EXPECTED_DEG) < _TOLERANCE_DEG:
-        return "wrong"
-    return "unclear"
+from nmrqc.experiments.phase_calibration import EXPECTED_DEG
+from nmrqc.experiments.phase_calibration import verdict as verdict
 
 
 def _sign_remedy(dataset: Dataset) -> str:
@@ -33,7 +21,7 @@ def summary(dataset: Dataset, y_from_x_deg: float, shaped_share: float) -> str:
         "unclear": ": do not trust shapes on this channel",
     }
     return (
-        f"y is {y_from_x_deg:.0f} deg from x ({_EXPECTED_DEG} expected); "
+        f"y is {y_from_x_deg:.0f} deg from x ({EXPECTED_DEG} expected); "
         f"the shape gives {shaped_share:.2f} of the signal (about 1 expected)\n"
         f"phase_sign is {found}{advice[found]}"
     )

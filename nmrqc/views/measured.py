@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nmrqc.analysis.peaks import Peak, follow
-from nmrqc.datasets.reading import Dataset
-from nmrqc.experiments.circuits import Outcome
-from nmrqc.signals.fid import Fid, Spectrum
+from nmrqc.analysis.peaks import follow
+from nmrqc.experiments.processing import Processed
+from nmrqc.signals.fid import Fid
 from nmrqc.spins.molecule import Molecule
 from nmrqc.views.simulation import outcome_tables
 from nmrqc.views.spectra import draw_spectra
@@ -25,25 +23,6 @@ _SIZE = (9, 4)  # inches
 _LINE_SHARE = 0.02  # of the tallest line; the picture takes in every line above this
 _SAME_FIELD = 0.005  # relative; magnets of one nominal field differ by less
 _SMOOTH_ZERO_FILL = 4  # so that the simulated lines are drawn without corners
-
-
-class Processed(Protocol):
-    """What `nmrqc.process` returns. `row` is the one whose peaks were picked."""
-
-    @property
-    def dataset(self) -> Dataset: ...
-    @property
-    def spectra(self) -> tuple[Spectrum, ...]: ...
-    @property
-    def row(self) -> int: ...
-    @property
-    def peaks(self) -> tuple[Peak, ...]: ...
-    @property
-    def processing(self) -> Mapping[str, float]: ...
-    @property
-    def t1_s(self) -> tuple[float, ...]: ...
-    @property
-    def outcome(self) -> Outcome | None: ...
 
 
 def _peaks(result: Processed) -> list[dict[str, float]]:

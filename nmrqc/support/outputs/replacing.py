@@ -112,35 +112,73 @@ def _keep_manifests(
     return copies, notes
 
 
+def _staying(folder: Path, contents: Mapping[str, bytes], checksums: Mapping[str, str], own: set[str]) -> set[str]:
+    """Name the files that need not be touched. The listing is never one of them."""
+    staying = {name for name in contents if ownership.checksum(folder / name) == checksums[name]}
+
+    # An export stays when its own simulated data are written beside it.
+    only_data_arrive = all(_is_dataset(name) for name in contents if name != MANIFEST)
+    if only_data_arrive and _same_manifest(folder, MANIFEST, contents):
+        staying.add(MANIFEST)
+        staying.update(name for name in own if not _is_dataset(name))
+
+    # So does anything that the command has read.
+    for name in own - contents.keys():
+        if inputs.includes(folder / name):
+            staying.add(name)
+    return staying - {LISTING}
+
+
+def _still_outdated(folder: Path, before: Listing) -> dict[str, list[str]]:
+    """Return the entries of the measured files that an earlier manifest describes, and that are still as they were."""
+    outdated = {}
+    for name, (checksum, measured_for, kept_in) in before.outdated.items():
+        if ownership.checksum(folder / name) == checksum:
+            outdated[name] = [checksum, measured_for, kept_in]
+    return outdated
+
+
+def _replaced_manifests(folder: Path, leaving: set[str], contents: Mapping[str, bytes]) -> list[str]:
+    """Name the manifests that leave, and are not followed by one that says the same."""
+    manifests = [name for name in sorted(leaving) if PurePosixPath(name).name == MANIFEST]
+    return [name for name in manifests if not _same_manifest(folder, name, contents)]
+
+
+def _edited_files_warnings(folder: Path, before: Listing, own: set[str], contents: Mapping[str, bytes]) -> list[str]:
+    """Warn of files that nmrqc wrote and the user has since changed, which stay among the new ones."""
+    no_longer_own = before.files.keys() - own - contents.keys()
+    edited = sorted(name for name in no_longer_own if os.path.lexists(folder / name))
+    if not edited:
+        return []
+    listed = ", ".join(edited[:_MOST_NAMED])
+    if len(edited) > _MOST_NAMED:
+        listed += ", ..."
+    return [f"these stay in {folder} from before, as they have been changed: {listed}"]
+
+
 def plan(folder: Path, contents: Mapping[str, bytes]) -> Plan:
-    """Work out what changes, or refuse before anything does."""
+    """Work out what changes, or refuse before anything does. Only nmrqc's `own` files, unchanged, may leave."""
     own = ownership.own_files(folder) if folder.is_dir() else set()
     before = ownership.read_listing(folder) or Listing()
     _check_datasets(folder, contents, own)
+
     checksums = {name: sha256(data).hexdigest() for name, data in contents.items()}
-    staying = {name for name in contents if ownership.checksum(folder / name) == checksums[name]}
-    if _same_manifest(folder, MANIFEST, contents) and all(map(_is_dataset, contents.keys() - {MANIFEST})):
-        staying |= {MANIFEST} | {name for name in own if not _is_dataset(name)}  # an export, beside its simulated data
-    staying |= {name for name in own - contents.keys() if inputs.includes(folder / name)}
-    staying -= {LISTING}
+    staying = _staying(folder, contents, checksums, own)
     arriving = {name: data for name, data in contents.items() if name not in staying}
     for name in arriving:
         _check_way(folder, name, own)
     leaving = own - staying
     if os.path.isfile(folder / LISTING):
         leaving.add(LISTING)
-    outdated = {name: entry for name, entry in before.outdated.items() if ownership.checksum(folder / name) == entry[0]}
-    manifests = (name for name in sorted(leaving) if PurePosixPath(name).name == MANIFEST)
-    replaced = [name for name in manifests if not _same_manifest(folder, name, contents)]
-    copies, notes = _keep_manifests(folder, replaced, own, outdated)
-    changed = sorted(name for name in before.files.keys() - own - contents.keys() if os.path.lexists(folder / name))
-    if changed:
-        listed = ", ".join(changed[:_MOST_NAMED])
-        if len(changed) > _MOST_NAMED:
-            listed += ", ..."
-        notes.append(f"these stay in {folder} from before, as they have been changed: {listed}")
-    checksums |= {name: ownership.checksum(folder / name) for name in staying & own}
-    return Plan(leaving, copies | arriving | {LISTING: Listing(checksums, outdated).to_bytes()}, notes)
+
+    outdated = _still_outdated(folder, before)
+    copies, notes = _keep_manifests(folder, _replaced_manifests(folder, leaving, contents), own, outdated)
+    notes += _edited_files_warnings(folder, before, own, contents)
+
+    for name in staying & own:
+        checksums[name] = ownership.checksum(folder / name)
+    listing = Listing(checksums, outdated)
+    return Plan(leaving, copies | arriving | {LISTING: listing.to_bytes()}, notes)
 
 
 def _rank(name: str) -> tuple[int, str]:
