@@ -1,26 +1,46 @@
 """`nmrqc label`: how good an effective pure state is."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import click
 
 from nmrqc.api import experiments, loading
-from nmrqc.api.options import Start
+from nmrqc.api.options import Overrides
 from nmrqc.cli import options as shared
+from nmrqc.cli.measuring import perform_or_export
 from nmrqc.cli.printing import print_json, warn
+from nmrqc.experiments.state_tomography import LabellingProtocol
+from nmrqc.program.program import Preparation
 from nmrqc.support.errors import NmrqcError
+from nmrqc.support.options import build
 from nmrqc.views import doubts
 from nmrqc.views.tomography_tables import labelling_summary
+
+
+def _protocol(source: loading.Source, overrides: Overrides, method: str | None, coupling: str) -> LabellingProtocol:
+    program = experiments._on_spins(loading.read_source(source, overrides), overrides.prepare)
+    if method:
+        program = replace(program, prepare=Preparation(method, program.prepare.spins))
+    return LabellingProtocol(program, coupling)
 
 
 @click.command()
 @click.argument("file", type=shared.PATH, required=False)
 @shared.choice("--method", "temporal|spatial|logical|hybrid", "Use this method, and not the file's.")
 @shared.running
+@shared.measuring
 @shared.as_json
-def label(file: Path | None, method: str | None, options: dict[str, Any], as_json: bool) -> None:
+@shared.force
+def label(
+    file: Path | None,
+    method: str | None,
+    options: dict[str, Any],
+    measuring: dict[str, Any],
+    as_json: bool,
+    force: bool,
+) -> None:
     """Report an effective pure state's scans, signal and purity.
 
     Example: nmrqc label --molecule alanine --method spatial
@@ -28,7 +48,8 @@ def label(file: Path | None, method: str | None, options: dict[str, Any], as_jso
     if file is None and not (method and "molecule" in options):
         raise NmrqcError("label needs a file, or --molecule and --method", "try: --molecule alanine --method spatial")
     source = file if file else loading.parse("", molecule=options.pop("molecule"))
-    report = experiments.label(source, method=cast(Start | None, method), **options)
+    protocol = _protocol(source, build(Overrides, options), method, options.get("coupling", "auto"))
+    report = perform_or_export(protocol, options, measuring, as_json, force)
     warn(*doubts.about_undetermined(report.undetermined))
     if as_json:
         print_json("labelling", asdict(report))

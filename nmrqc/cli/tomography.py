@@ -41,6 +41,7 @@ def _show_state(result: StateTomography, name: str, outputs: Outputs, plot: Path
 def _show_process(
     result: ProcessTomography, physical: bool, name: str, outputs: Outputs, plot: Path | None, as_json: bool
 ) -> None:
+    result.check_accepted()
     warn(*doubts.about_process(result))
     channel = result.channel.physical() if physical else result.channel
     title = f"{name} on {', '.join(result.spins)}"

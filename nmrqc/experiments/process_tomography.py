@@ -24,7 +24,7 @@ from nmrqc.schedule.events import Gradient, Pulse
 from nmrqc.signals.fid import Fid
 from nmrqc.simulator.propagator import Propagator
 from nmrqc.spins.molecule import Molecule
-from nmrqc.spins.quantum_channel import Channel, pauli_words
+from nmrqc.spins.quantum_channel import NEVER_ACCEPTED, Channel, pauli_words
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError, choose
 from nmrqc.support.linalg import Array
@@ -32,6 +32,8 @@ from nmrqc.support.linalg import Array
 MOST_SPINS = 3  # each of the 4^n - 1 inputs needs a state tomography
 _ROUNDING = 1e-9  # a share this small of a norm, or of the thermal signal, is rounding
 _NOISE_DRAWS = 100  # fixes each standard error to about 7%
+_LEAST_ERROR_BARS = 3  # a probability of acceptance within so many of zero may be noise alone
+_RARE = 0.01  # a probability of acceptance below this may come from the faults of the readout pulses alone
 _TURN_PHASES_DEG = {"X": 90.0, "Y": 180.0}  # of the 90 degree pulse that takes Z to each
 Readings = Callable[[Hashable], Array]
 _NOTHING = (Run(()),)
@@ -62,7 +64,35 @@ class ProcessTomography:
     @property
     def fidelity(self) -> float:
         """The process fidelity with the target, or with the identity if there is none, given acceptance."""
+        self.check_accepted()
         return self.channel.normalised().process_fidelity(self.target)
+
+    def check_accepted(self) -> None:
+        """Refuse a channel whose probability of acceptance, R_00, may be zero: its fidelities would be 0 / 0.
+
+        Noise shows in the error bar. Faulty pulses show as negative weight in chi, whose weights add up to R_00.
+        """
+        accepted, error = self.ptm[0, 0], self.errors[0, 0]
+        if NEVER_ACCEPTED < abs(accepted) < _RARE:
+            error = max(error, self.channel.negativity)
+        if abs(accepted) > max(NEVER_ACCEPTED, _LEAST_ERROR_BARS * error):
+            return
+        if not self.given:
+            raise NmrqcError(
+                "the weights of the scans add up to zero, so together they are no channel",
+                "for process tomography, keep one scan, or scans that are added and not subtracted",
+            )
+        outcome = ", ".join(f"{name}={state}" for name, state in self.given.items())
+        if "I" * len(self.spins) in self.undetermined:
+            raise NmrqcError(
+                f"the spectra do not determine how often the sequence ends with {outcome}",
+                "choose ancillas whose couplings to the spins are resolved",
+            )
+        hint = "an ancilla starts in 0; give the state in which it ends, or leave out --given"
+        if error > NEVER_ACCEPTED:
+            message = f"the probability of ending with {outcome} is {accepted:.2g} +- {error:.2g}, which may be zero"
+            raise NmrqcError(message, f"{hint}; a rare outcome needs more scans and better pulses")
+        raise NmrqcError(f"the sequence never ends with {outcome}, so there is no channel for that outcome", hint)
 
 
 def _pauli_input(molecule: Molecule, spins: Sequence[int], word: str) -> Scans:

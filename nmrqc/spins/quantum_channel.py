@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _NO_WEIGHT = 1e-10  # a Kraus operator or unitary with less of the weight than this is rounding
 _TIE_DECIMALS = 6  # elements equal to so many places count as equal, so that rounding does not choose a phase
+NEVER_ACCEPTED = 1e-7  # a probability below this is rounding in a tomography of thermal signals
 _MOST_PROJECTIONS = 5000
 _CONVERGED = 1e-11  # the largest change in a transfer matrix at which the projections stop
 
@@ -102,6 +103,8 @@ class Channel:
 
     def normalised(self) -> "Channel":
         """Divide by the mean probability of acceptance, for a channel that is conditioned on an outcome."""
+        if abs(self.ptm[0, 0]) < NEVER_ACCEPTED:
+            raise NmrqcError("the channel accepts no input, so it cannot be normalised", "condition on another outcome")
         return Channel(self.ptm / self.ptm[0, 0])
 
     def process_fidelity(self, target: Array | None = None) -> float:
