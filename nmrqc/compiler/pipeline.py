@@ -29,7 +29,7 @@ from nmrqc.compiler.steps import Local, Step
 from nmrqc.program.gates import Gate, gate
 from nmrqc.program.program import Barrier, Case, Operation, Placed, Program, Refocus, Relaxation, Run
 from nmrqc.schedule.events import Event, Pulse
-from nmrqc.schedule.schedule import Point, Scan, Schedule
+from nmrqc.schedule.schedule import Point, Scan, Schedule, Seam
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError, located
@@ -120,18 +120,19 @@ class _Compiler:
         return echoes.plan(steps, graph, pulse_s)
 
     def scan(self, run: Run) -> Scan:
-        player = Player(self.molecule, physical=self.options.pulses != "ideal")
+        player, seams = Player(self.molecule, physical=self.options.plays_each_pulse(self.molecule)), []
         for part in _gather_gates(run.operations):
             if isinstance(part, tuple):
                 self._gates(player, part, placed=False)
-                continue
-            with located(part.where):
-                self._literal(player, part)
-                limits.at_most(self._event_count + len(player.events), limits.EVENTS, "pulses and delays")
+            else:
+                with located(part.where):
+                    self._literal(player, part)
+                    limits.at_most(self._event_count + len(player.events), limits.EVENTS, "pulses and delays")
+            seams.append(Seam(len(player.events), tuple(player.z.tolist()), isinstance(part, tuple | Placed)))
         owed = player.owed()
         self._event_count += len(player.events)
         acquire = run.acquire.complete(self.molecule) if run.acquire else None
-        return Scan(tuple(player.events), owed, run.weight, acquire)
+        return Scan(tuple(player.events), owed, run.weight, acquire, tuple(seams))
 
     def _gates(self, player: Player, gates: tuple[Gate, ...], placed: bool) -> None:
         """Play gates, or repeat the events of an earlier scan that reached them in the same frame."""

@@ -51,14 +51,21 @@ def make_physical(schedule: Schedule, options: Options, workers: Workers) -> Sch
     """Replace instantaneous pulses with those that the options ask for."""
     if options.pulses == "ideal" and options.spectrometer == "generic":
         return schedule
-    from nmrqc.pulses.physical import Style, realise
+    from nmrqc.pulses.realise import realise
+    from nmrqc.pulses.style import Style
     from nmrqc.spectrometer import profile as profiles
 
     profile = profiles.load(options.spectrometer)  # a faulty profile is reported even if ideal pulses do not need it
     if options.pulses == "ideal":
         return schedule
     style = Style(
-        profile, options.pulses == "shaped", options.composite, _envelope(options.shape), options.shape_length
+        profile,
+        options.pulses == "shaped",
+        options.composite,
+        _envelope(options.shape),
+        options.shape_length,
+        options.fidelity,
+        options.design_seed,
     )
     return realise(schedule, style, workers)
 

@@ -2,34 +2,23 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations, groupby
 
 import numpy as np
 
 from nmrqc.pulses.design import GOAL, WHOLE_UP_TO, Design, Request, Side, design, dressed_offsets
-from nmrqc.pulses.safety import check
+from nmrqc.pulses.style import Style
 from nmrqc.pulses.timing import HardPulses, Rotations, Timer, composite
 from nmrqc.schedule.events import Delay, Event, Gradient, Pulse, Rf, Wave
-from nmrqc.schedule.schedule import Scan, Schedule
+from nmrqc.schedule.schedule import Scan
 from nmrqc.schedule.shapes import as_wave
-from nmrqc.spectrometer.profile import Spectrometer, round_phase
+from nmrqc.spectrometer.profile import round_phase
 from nmrqc.spins.molecule import Molecule
-from nmrqc.support.errors import Location, NmrqcError, located
+from nmrqc.support.errors import NmrqcError, located
 from nmrqc.support.linalg import I2, Array, rotation, split, wrap
 from nmrqc.support.parallel import Workers
 from nmrqc.support.progress import track
-
-
-@dataclass(frozen=True)
-class Style:
-    """`envelope` is a fixed shape to use in place of GRAPE, and `length_s` overrides the choice of shapes' length."""
-
-    spectrometer: Spectrometer
-    shaped: bool
-    composite: str | None = None
-    envelope: tuple[complex, ...] = ()
-    length_s: float | None = None
 
 
 def _layers(pulses: Sequence[Pulse]) -> list[Rotations]:
@@ -338,24 +327,5 @@ def _design_ahead(molecule: Molecule, style: Style, scans: Sequence[Scan], worke
         wanted.clear()
 
 
-def realise(schedule: Schedule, style: Style, workers: Workers) -> Schedule:
-    """Return the physical schedule, after checking it against the spectrometer's limits."""
-    done, worst = {}, 0.0
-    distinct = list(dict.fromkeys(replace(scan, weight=1.0) for scan in schedule.all_scans()))
-    with located(Location(schedule.about["source"]) if "source" in schedule.about else None):
-        ready = _design_ahead(schedule.molecule, style, distinct, workers) if workers.several else {}
-        for scan in track(distinct, "making pulses", len(distinct)):
-            realiser = _Realiser(schedule.molecule, style, scan, lambda request: ready.get(request) or design(request))
-            done[scan], worst = realiser.run(), max(worst, realiser.worst)
-        points = tuple(
-            replace(point, scans=tuple(replace(done[replace(s, weight=1.0)], weight=s.weight) for s in point.scans))
-            for point in schedule.points
-        )
-        about = {
-            **schedule.about,
-            "pulses": "shaped" if style.shaped else "hard",
-            "spectrometer": style.spectrometer.name,
-        }
-        physical = replace(schedule, points=points, about=about | ({"worst_shape_infidelity": worst} if worst else {}))
-        check(physical, style.spectrometer)
-    return physical
+def play_scans(scans: Sequence[Scan], molecule: Molecule, style: Style, workers: Workers) -> list[Scan]:
+    return [replace(_Realiser(molecule, style, scan, design).run(), seams=()) for scan in scans]

@@ -108,8 +108,9 @@ class Rf(Located):
 
 @dataclass(frozen=True)
 class Gradient(Located):
-    """A crusher along z."""
+    """A crusher along z. Once it is physical, `added_s` is the time that it adds to the program; that is not stored."""
 
+    added_s: float = field(default=0.0, compare=False, repr=False)
     duration_s = 0.0
 
 

@@ -15,13 +15,26 @@ Values = Mapping[str, float]
 
 
 @dataclass(frozen=True)
+class Seam:
+    """Where an operation of the program ends among a scan's events, and the z rotations owed there, in radians."""
+
+    end: int
+    owed: tuple[float, ...]
+    gates: bool
+
+
+@dataclass(frozen=True)
 class Scan:
-    """Events, then the z rotations still owed (one per spin), then the acquisition."""
+    """Events, then the z rotations still owed (one per spin), then the acquisition.
+
+    The compiler leaves `seams`, which let scans share their pulses. They change no meaning, and are not stored.
+    """
 
     events: tuple[Event, ...]
     owed_z_deg: tuple[float, ...]
     weight: float = 1.0
     acquire: Acquire | None = None
+    seams: tuple[Seam, ...] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         require_number(self.weight, "a scan's weight")

@@ -4,7 +4,7 @@ import os
 import signal
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -123,3 +123,12 @@ class Workers:
                 failures = failures + 1 if len(left) == before else 1
                 if failures == ATTEMPTS:
                     raise NmrqcError("the workers keep dying", "they may be short of memory: use fewer") from None
+
+
+@contextmanager
+def on_every_core() -> Iterator[Workers]:
+    """Give workers that are threads of this process, for tasks that spend their time in numpy. Each keeps to one core."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1), ThreadPoolExecutor(min(_threads, _MOST_THREADS)) as pool:
+        yield Workers(executor=pool)

@@ -63,9 +63,13 @@ def _crossed(vectors: Array, tensors: Array) -> Array:
 class PairErrors:
     """Each group of spins in `free` may end turned about z by an angle of its own."""
 
-    def __init__(self, waveform: Waveform, cases: Sequence[Case], plan: Sequence[Step], free: Sequence[Sequence[int]]) -> None:
+    def __init__(
+        self, waveform: Waveform, cases: Sequence[Case], plan: Sequence[Step], free: Sequence[Sequence[int]]
+    ) -> None:
         self.waveform, self.cases, molecule = waveform, cases, waveform.molecule
-        felt = [pair for pair in molecule.pairs if np.pi * abs(molecule.zz[pair]) * waveform.seconds > _NEGLIGIBLE_ANGLE]
+        felt = [
+            pair for pair in molecule.pairs if np.pi * abs(molecule.zz[pair]) * waveform.seconds > _NEGLIGIBLE_ANGLE
+        ]
         self.pairs = np.array(felt, int).reshape(-1, 2)
         self.like = np.array([pair in molecule.like_pairs for pair in felt], bool)
         self.strengths = (np.pi / 2 * waveform.step_s * molecule.zz[tuple(self.pairs.T)]).astype(np.float32)[:, None]
@@ -95,7 +99,9 @@ class PairErrors:
     @staticmethod
     def _rows(singles: Array, tensors: Array) -> Array:
         cases = singles.shape[1]
-        return np.hstack([singles.transpose(1, 2, 0).reshape(cases, -1), tensors.transpose(2, 3, 0, 1).reshape(cases, -1)])
+        return np.hstack(
+            [singles.transpose(1, 2, 0).reshape(cases, -1), tensors.transpose(2, 3, 0, 1).reshape(cases, -1)]
+        )
 
     def slopes(self, point: Errors) -> tuple[Array, Callable[[Errors], Array]]:
         """A change df at one step turns a spin by Re(w df), and with it that spin's side of all the rest of T."""

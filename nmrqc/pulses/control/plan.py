@@ -34,16 +34,21 @@ class Wait:
     gates     the compiler's, under weak coupling; its real length is ours to choose
     refocus   the same, but within an operation of a set length
     literal   the user's, under all of H
+    idle      the compiler's, passing before or after the pulse
     crusher   the time that a gradient adds, in which the ZZ couplings are let act, and the offsets are not
     undo      minus some time that really passes, under all of H, before or after the pulse
     """
 
     seconds: float
-    kind: Literal["gates", "refocus", "literal", "crusher", "undo"]
+    kind: Literal["gates", "refocus", "idle", "literal", "crusher", "undo"]
 
     @property
     def full(self) -> bool:
         return self.kind in ("literal", "undo")
+
+    @property
+    def under_rf(self) -> bool:
+        return self.kind in ("gates", "refocus", "literal")
 
     def offsets(self, molecule: Molecule, shift_hz: float) -> Array:
         """Return the offsets that act. Only where the user set the time is an error in them meant to show."""
@@ -74,3 +79,14 @@ def carry_out(plan: Sequence[Step], molecule: Molecule, states: Array, shift_hz:
             phases = np.exp(-1j * step.seconds * sector.energies)[:, None]
             states[sector.states] = sector.vectors @ (phases * (sector.vectors.T @ states[sector.states]))
     return states
+
+
+def undo(plan: Sequence[Step], molecule: Molecule, states: Array, shift_hz: float = 0.0) -> Array:
+    """Apply the inverse of a plan."""
+    backwards = [
+        Turn(step.spin, -step.angle, step.phase + step.z, -step.z)
+        if isinstance(step, Turn)
+        else Wait(-step.seconds, step.kind)
+        for step in reversed(plan)
+    ]
+    return carry_out(backwards, molecule, states, shift_hz)

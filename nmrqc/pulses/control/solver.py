@@ -90,6 +90,10 @@ class Descent(Generic[P]):
         point = self.model.at(parameters)
         return _Trial(parameters, point, float(point.infidelity + self.prices @ parameters**2 + excesses @ excesses))
 
+    @property
+    def over_a_limit(self) -> bool:
+        return bool(_USABLE * (1 + _excesses(self.waveform, self.best.parameters)[0].max()) > 1)
+
     def _too_strong(self, parameters: Array) -> bool:
         peaks = np.abs(self.waveform.sent_fields(parameters)).max(axis=1)
         return any(peak > HEADROOM * channel.peak_hz for peak, channel in zip(peaks, self.waveform.channels))

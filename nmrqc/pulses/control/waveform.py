@@ -97,7 +97,9 @@ class Waveform:
         return self.spans[-1].stop
 
     def _fields(self, bases: list[Array], parameters: Array) -> Array:
-        return np.array([basis @ parameters[span].view(complex).astype(basis.dtype) for basis, span in zip(bases, self.spans)])
+        return np.array(
+            [basis @ parameters[span].view(complex).astype(basis.dtype) for basis, span in zip(bases, self.spans)]
+        )
 
     def sent_fields(self, parameters: Array) -> Array:
         """Return each channel's (rows) field in Hz, as x + iy."""

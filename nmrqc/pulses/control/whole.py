@@ -217,5 +217,7 @@ class Motion:
                 from_start = self._kicked(states, spins).reshape(cells, -1, size) @ back
                 by_step = generators[case, :, spins[0] : spins[-1] + 1].reshape(cells, 3 * len(spins), -1)
                 shares = (by_step @ basis.reshape(cells, -1, basis.shape[1])).conj().view(np.float32)
-                np.matmul(shares.reshape(kicks, -1).T, from_start.view(np.float32).reshape(kicks, -1), out=found[case, span])
+                np.matmul(
+                    shares.reshape(kicks, -1).T, from_start.view(np.float32).reshape(kicks, -1), out=found[case, span]
+                )
         return unitaries, found.view(np.complex64).reshape(cases, waveform.size, count, size)

@@ -55,7 +55,9 @@ def _linearised(jacobian: Array, unitaries: Array, weights: Array) -> tuple[Arra
 class _OnProbes:
     def __init__(self, whole: Whole, probes: Array) -> None:
         self.whole, self.probes = whole, probes
-        self.weights = np.sqrt([case.weight / probes.shape[-1] for case in whole.cases], dtype=np.float32)[:, None, None]
+        self.weights = np.sqrt([case.weight / probes.shape[-1] for case in whole.cases], dtype=np.float32)[
+            :, None, None
+        ]
 
 
 class GateErrors(_OnProbes):
@@ -89,7 +91,8 @@ class TransferErrors(_OnProbes):
         super().__init__(whole, probes)
         inside = np.ix_(whole.states, whole.states)
         self.start, self.end = (
-            (np.sqrt(len(state) / 2) * state[inside] / np.linalg.norm(state)).astype(np.complex64) for state in (start, end)
+            (np.sqrt(len(state) / 2) * state[inside] / np.linalg.norm(state)).astype(np.complex64)
+            for state in (start, end)
         )
         self.both = np.concatenate([self.start @ probes, probes], axis=-1)
 

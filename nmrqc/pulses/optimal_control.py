@@ -1,0 +1,48 @@
+"""Pulses for molecules with like spins, by optimal control of all channels together, in four passes.
+
+pieces.py      what each scan means, and what scans share
+windows.py     those pieces cut into windows of a few milliseconds
+designing.py   the fields of each distinct window, found by control/
+assembly.py    the windows and the literal events, on the spectrometer's grid
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from nmrqc.pulses.assembly import assemble
+from nmrqc.pulses.control.plan import Step
+from nmrqc.pulses.designing import aims, design_windows
+from nmrqc.pulses.pieces import Piece, Stretch, merged, pieces_of
+from nmrqc.pulses.sizes import Sizes
+from nmrqc.pulses.style import Style
+from nmrqc.pulses.windows import Play, lay_out
+from nmrqc.schedule.events import Acquire, Event
+from nmrqc.schedule.schedule import Scan
+from nmrqc.spins.molecule import Molecule
+from nmrqc.support.parallel import Workers
+
+Played = tuple[tuple[Event, ...], tuple[float, ...]]  # events, and the z rotations owed after them, in degrees
+
+
+def _play(
+    scans: Sequence[tuple[list[list[Piece]], Acquire | None]], molecule: Molecule, style: Style, workers: Workers
+) -> list[Played]:
+    stretches = {piece for runs, _ in scans for run in runs for piece in run if isinstance(piece, Stretch)}
+    sizes = Sizes.suiting(molecule, style, [stretch.steps for stretch in stretches])
+    layouts = [lay_out(runs, acquire, sizes) for runs, acquire in scans]
+    windows = [[item.window for item in items if isinstance(item, Play)] for items in layouts]
+    designs = design_windows(aims(windows, style), workers)
+    return [assemble(items, designs, molecule, style.spectrometer) for items in layouts]
+
+
+def shape_scans(scans: Sequence[Scan], molecule: Molecule, style: Style, workers: Workers) -> list[Scan]:
+    """Replace the instantaneous pulses of some scans."""
+    played = _play(list(zip(pieces_of(scans, molecule), (scan.acquire for scan in scans))), molecule, style, workers)
+    return [replace(scan, events=events, owed_z_deg=owed, seams=()) for scan, (events, owed) in zip(scans, played)]
+
+
+def shape_plan(
+    plan: Sequence[Step], acquire: Acquire | None, molecule: Molecule, style: Style, workers: Workers
+) -> Played:
+    """Play one plan, from its gating to the dead time before an acquisition, if one is given."""
+    return _play([([[Stretch(merged(plan))]], acquire)], molecule, style, workers)[0]
