@@ -15,7 +15,7 @@ from nmrqc.pulses.designing import aims, design_windows
 from nmrqc.pulses.pieces import Piece, Stretch, merged, pieces_of
 from nmrqc.pulses.sizes import Sizes
 from nmrqc.pulses.style import Style
-from nmrqc.pulses.windows import Play, lay_out
+from nmrqc.pulses.windows import Play, by_channel, free_at_the_end, lay_out
 from nmrqc.schedule.events import Acquire, Event
 from nmrqc.schedule.schedule import Scan
 from nmrqc.spins.molecule import Molecule
@@ -25,11 +25,18 @@ Played = tuple[tuple[Event, ...], tuple[float, ...]]  # events, and the z rotati
 
 
 def _play(
-    scans: Sequence[tuple[list[list[Piece]], Acquire | None]], molecule: Molecule, style: Style, workers: Workers
+    scans: Sequence[tuple[list[list[Piece]], Acquire | None]],
+    molecule: Molecule,
+    style: Style,
+    workers: Workers,
+    keep_aligned: bool = False,
 ) -> list[Played]:
     stretches = {piece for runs, _ in scans for run in runs for piece in run if isinstance(piece, Stretch)}
     sizes = Sizes.suiting(molecule, style, [stretch.steps for stretch in stretches])
-    layouts = [lay_out(runs, acquire, sizes) for runs, acquire in scans]
+    layouts = []
+    for runs, acquire in scans:
+        free = by_channel(sizes) if keep_aligned else free_at_the_end(acquire, sizes)
+        layouts.append(lay_out(runs, acquire, free, sizes))
     windows = [[item.window for item in items if isinstance(item, Play)] for items in layouts]
     designs = design_windows(aims(windows, style), workers)
     return [assemble(items, designs, molecule, style.spectrometer) for items in layouts]
@@ -42,7 +49,15 @@ def shape_scans(scans: Sequence[Scan], molecule: Molecule, style: Style, workers
 
 
 def shape_plan(
-    plan: Sequence[Step], acquire: Acquire | None, molecule: Molecule, style: Style, workers: Workers
+    plan: Sequence[Step],
+    acquire: Acquire | None,
+    molecule: Molecule,
+    style: Style,
+    workers: Workers,
+    keep_aligned: bool = False,
 ) -> Played:
-    """Play one plan, from its gating to the dead time before an acquisition, if one is given."""
-    return _play([([[Stretch(merged(plan))]], acquire)], molecule, style, workers)[0]
+    """Play one plan, from its gating to the dead time of an acquisition, if one is given.
+
+    With `keep_aligned`, like spins end up owing the same z rotation.
+    """
+    return _play([([[Stretch(merged(plan))]], acquire)], molecule, style, workers, keep_aligned)[0]

@@ -306,10 +306,9 @@ def _reframe(draft: Draft, free: Groups, sizes: Sizes) -> Reframe | None:
     return None
 
 
-def lay_out(runs: Sequence[Sequence[Piece]], acquire: Acquire | None, sizes: Sizes) -> list[Item]:
-    """Return all that one scan plays, in order."""
+def lay_out(runs: Sequence[Sequence[Piece]], acquire: Acquire | None, last_free: Groups, sizes: Sizes) -> list[Item]:
+    """Return all that one scan plays, in order. At its end, each group of `last_free` may owe a z rotation."""
     parts, items = _drafts(runs, sizes), list[Item]()
-    last_free = free_at_the_end(acquire, sizes)
     ending = _reframe(parts[-1], last_free, sizes) if parts and isinstance(parts[-1], Draft) else None
     timed = list(_with_pauses(parts[:-1] if ending else parts, acquire, sizes))
     longest_s = sizes.longest_window_s(MOST_STRETCH * sum(_seconds(p.steps) for p in timed if isinstance(p, Draft)))
