@@ -52,6 +52,6 @@ def realise(schedule: Schedule, style: Style, workers: Workers) -> Schedule:
             "pulses": "shaped" if style.shaped else "hard",
             "spectrometer": style.spectrometer.name,
         }
-        played = replace(schedule, points=points, about=about)
+        played = replace(schedule, points=points, about=about, rise_s=style.spectrometer.rise_s(schedule.molecule))
         check(played, style.spectrometer)
     return played

@@ -7,7 +7,8 @@ from typing import Any
 from nmrqc.schedule.events import Acquire, Delay, Event, Pulse, Rf
 from nmrqc.spins.molecule import Molecule, Spin
 
-FORMAT, VERSION = "nmrqc.schedule", 1
+FORMAT, VERSION = "nmrqc.schedule", 2
+VERSION_WITHOUT_RISE = 1  # its readers would ignore a rise time, and can read any schedule that has none
 Json = dict[str, Any]
 RELAXATION_TIMES = ("t1_s", "t2_s", "t2star_s")
 _ACQUISITION_KEYS = ("isotope", "points", "width_hz", "phase_deg", "decouple")

@@ -12,6 +12,7 @@ from nmrqc.support.errors import NmrqcError, choose
 from nmrqc.support.files import PathLike, write
 
 Values = Mapping[str, float]
+LONGEST_RISE_S = 1e-3  # 2 Q / omega is a few microseconds, and tens for a cold probe at a low frequency
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,11 @@ class Point:
 
 @dataclass(frozen=True)
 class Schedule:
-    """A compiled experiment, complete without its source."""
+    """A compiled experiment, complete without its source.
+
+    Its rf events hold the fields that are sent to the probe. `rise_s` gives, by isotope, the time constant with which
+    the field on the spins follows them.
+    """
 
     molecule: Molecule
     points: tuple[Point, ...]
@@ -79,9 +84,14 @@ class Schedule:
     start: str = "thermal"
     units: Mapping[str, str] = field(default_factory=dict, hash=False)
     about: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    rise_s: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         choose("start", self.start, ("thermal", "pure"))
+        for isotope, seconds in self.rise_s.items():
+            if not 0 <= seconds <= LONGEST_RISE_S:
+                hint = f"give a time from 0 to {LONGEST_RISE_S:g} s"
+                raise NmrqcError(f"the probe's rise time for {isotope} cannot be {seconds:g} s", hint)
         for order in (self.qubits_in, self.qubits_out):
             if sorted(order) != sorted(self.molecule.names):
                 raise NmrqcError("qubits_in and qubits_out must each list every spin once", "put spare spins last")
@@ -139,16 +149,19 @@ def _document(schedule: Schedule) -> Json:
         return [_scan_document(scan, schedule.molecule.names) for scan in point.scans]
 
     first, *later = schedule.points
+    rise_s = {isotope: seconds for isotope, seconds in schedule.rise_s.items() if seconds}
     found: Json = {
         "format": encoding.FORMAT,
-        "version": encoding.VERSION,
+        "version": encoding.VERSION if rise_s else encoding.VERSION_WITHOUT_RISE,
         **encoding.molecule_document(schedule.molecule),
         "qubits_in": schedule.qubits_in,
         "qubits_out": schedule.qubits_out,
         "start": schedule.start,
         "about": dict(schedule.about),
-        "scans": scans(first),
     }
+    if rise_s:
+        found["rise_s"] = rise_s
+    found["scans"] = scans(first)
     if first.values or later:
         found["sweep"] = {
             "units": dict(schedule.units),

@@ -1,6 +1,7 @@
 """Read a schedule from its JSON form, which docs/formats.md describes and `Schedule.to_json` writes."""
 
 from dataclasses import replace
+from functools import partial
 
 from nmrqc.schedule.encoding import FORMAT, RELAXATION_TIMES, VERSION, Json
 from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf, Wave
@@ -53,10 +54,12 @@ def read_molecule(found: Json) -> Molecule:
     )
 
 
-def _read_event(found: Json, molecule: Molecule, source: str) -> Event:
-    def channel(name: str) -> str:
-        return molecule.spins[molecule.channel(name)[0]].isotope
+def _isotope(molecule: Molecule, name: str) -> str:
+    return molecule.spins[molecule.channel(name)[0]].isotope
 
+
+def _read_event(found: Json, molecule: Molecule, source: str) -> Event:
+    channel = partial(_isotope, molecule)
     kind = choose("event type", found["type"], ("pulse", "delay", "rf", "gradient", "acquire"))
     where = Location(source, int(found["line"])) if "line" in found else None
     relax = bool(found.get("relax", True))
@@ -127,6 +130,7 @@ def from_document(found: Json, file: str) -> Schedule:
                 start=found.get("start", "thermal"),
                 units={name: str(unit) for name, unit in found.get("sweep", {}).get("units", {}).items()},
                 about=about,
+                rise_s={_isotope(molecule, name): _number(rise) for name, rise in found.get("rise_s", {}).items()},
             )
         except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
             problem = f"the key {error} is missing" if isinstance(error, KeyError) else str(error)

@@ -49,7 +49,7 @@ class Manifest:
             "version": VERSION,
             "nmrqc": __version__,
             "vendor": self.vendor,
-            "channels": {nucleus: asdict(channel) for nucleus, channel in self.channels.items()},
+            "channels": {nucleus: _channel_document(channel) for nucleus, channel in self.channels.items()},
             "points": [dict(values) for values in self.values],
             "experiments": [
                 {"number": number, "point": point, "weight": weight}
@@ -77,6 +77,14 @@ class Manifest:
                 )
             totals[point] = replace(total, signal=total.signal + weight * fid.signal)
         return [totals[point] for point in sorted(totals)]
+
+
+def _channel_document(channel: RfChannel) -> dict[str, float]:
+    """Leave out a rise time of zero, so that releases which do not know the key can read the manifest."""
+    found = asdict(channel)
+    if not channel.rise_us:
+        del found["rise_us"]
+    return found
 
 
 def _axes_differ(a: Fid, b: Fid) -> bool:

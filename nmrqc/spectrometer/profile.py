@@ -25,7 +25,10 @@ _USUAL_ALFA_US = 4.0  # the time left for a Varian's receiver to settle, where r
 
 @dataclass(frozen=True)
 class RfChannel:
-    """The calibration and limits for one nucleus. `phase_sign` is -1 if its phases run the other way from ours."""
+    """The calibration and limits for one nucleus. `phase_sign` is -1 if its phases run the other way from ours.
+
+    The field y in the probe follows the field f that it is sent as dy/dt = (f - y) / `rise_us`.
+    """
 
     pw90_us: float
     watts: float
@@ -37,6 +40,7 @@ class RfChannel:
     decoupling_pw90_us: float
     longest_decoupling_s: float
     phase_sign: int
+    rise_us: float = 0.0
 
     @property
     def hard_hz(self) -> float:
@@ -88,6 +92,11 @@ class Spectrometer:
             hint = f"it has {', '.join(self.channel)}; add a table [channel.{nucleus}] to the profile"
             raise NmrqcError(f"the spectrometer {self.name} has no {nucleus} channel", hint)
         return self.channel[nucleus if nucleus in self.channel else "default"]
+
+    def rise_s(self, molecule: Molecule) -> dict[str, float]:
+        """Return the probe's rise time for each of a molecule's isotopes that has one, as a schedule holds them."""
+        channels = {name: self.channel.get(name, self.channel.get("default")) for name in molecule.isotopes}
+        return {name: channel.rise_us / 1e6 for name, channel in channels.items() if channel and channel.rise_us}
 
     def ticks(self, seconds: float) -> int:
         """Return the nearest whole number of steps of the time grid."""

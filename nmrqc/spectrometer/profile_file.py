@@ -4,6 +4,7 @@ import re
 import tomllib
 from typing import Any
 
+from nmrqc.schedule.schedule import LONGEST_RISE_S
 from nmrqc.support.errors import Location, NmrqcError
 from nmrqc.support.files import PathLike, plain, read_text
 
@@ -17,6 +18,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "rof2_us": (0, _MOST),
     "gradient_us": (0, _MOST),
     "gradient_recovery_us": (0, _MOST),
+    "rise_us": (0, LONGEST_RISE_S * 1e6),
     "duty_cycle": (_LEAST, 1),
     "percent": (_LEAST, 100),
     "db": (-20, 63),  # a Varian's coarse power

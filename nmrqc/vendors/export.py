@@ -31,10 +31,12 @@ def _record(schedule: Schedule, key: str) -> Mapping[str, object]:
 
 
 def _manifest(schedule: Schedule, vendor: str, profile: Spectrometer, experiments: Sequence[Experiment]) -> Manifest:
+    """The probe is the one that the schedule names, so that the folder and its schedule.json simulate alike."""
     readout = _record(schedule, "readout")
+    isotopes = dict.fromkeys(isotope for experiment in experiments for isotope in experiment.channels)
     return Manifest(
         vendor=vendor,
-        channels={isotope: profile.rf(isotope) for experiment in experiments for isotope in experiment.channels},
+        channels={name: replace(profile.rf(name), rise_us=schedule.rise_s.get(name, 0.0) * 1e6) for name in isotopes},
         entries=tuple((experiment.point, experiment.weight) for experiment in experiments),
         values=tuple(point.values for point in schedule.points),
         design=_record(schedule, "design"),
@@ -63,7 +65,8 @@ def read_back(read: ReadFile, manifest: Manifest, molecule: Molecule) -> Schedul
         played = read_scans(read, number, manifest.channels, molecule)
         scans = tuple(Scan(tuple(scan.events), nothing_owed, 1.0, scan.acquire) for scan in played)
         points.append(Point(scans, {"experiment": float(number)}))
-    return Schedule(molecule, tuple(points), molecule.names, molecule.names, units={"experiment": ""})
+    rise_s = {name: rf.rise_us / 1e6 for name, rf in manifest.channels.items() if rf.rise_us}
+    return Schedule(molecule, tuple(points), molecule.names, molecule.names, units={"experiment": ""}, rise_s=rise_s)
 
 
 def read_folder(folder: PathLike) -> Schedule:

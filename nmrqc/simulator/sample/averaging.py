@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nmrqc.schedule.events import Delay, Rf
+from nmrqc.schedule.probe import as_felt
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.simulator import tasks
 from nmrqc.simulator.model import Model
@@ -189,6 +190,7 @@ def _over_sample(job: Job, workers: Workers, samples: int | None) -> Average:
 
 def average(job: Job, workers: Workers, samples: int | None = None) -> Average:
     """Return each point's FID or state. `samples` fixes the number of members, where they have to be drawn."""
+    job = replace(job, schedule=as_felt(job.schedule))
     found = _over_sample(job, workers, samples)
     if job.engine == "qutip":
         return found
