@@ -49,3 +49,11 @@ def test_cpmg_follows_t2():
 
 def test_inept_gains_the_ratio_of_the_gammas():
     assert np.allclose(integrals(run("inept")), np.array([0.5, -0.5]) * 3.977, atol=0.002)
+
+
+@pytest.mark.parametrize("detuning", [0, 15])
+def test_spin_exchange_follows_rabis_formula(detuning):
+    rate = np.hypot(10, detuning)
+    for fid in run("spin_exchange", detuning=detuning).fids:
+        passed = (10 / rate * np.sin(np.pi * rate * fid.values["t"])) ** 2
+        assert fid.signal[0] == pytest.approx(1 - 2 * passed, abs=1e-6)

@@ -17,8 +17,8 @@ from nmrqc.support.errors import NmrqcError, unknown
 from nmrqc.support.linalg import Array
 
 CONSTANTS = {
-    "pi": Quantity(math.pi),
-    "π": Quantity(math.pi),
+    "pi": Quantity(math.pi, pi=1),
+    "π": Quantity(math.pi, pi=1),
     "x": Quantity(0.0, angle=1, axis=True),
     "y": Quantity(math.pi / 2, angle=1, axis=True),
     "true": Quantity(1.0),
@@ -127,10 +127,10 @@ class Scope:
         match node.data:
             case "number":
                 digits, unit_name = node.children
-                return self._with_unit(Quantity(float(digits), bare=True), unit_name)
+                return self.with_unit(Quantity(float(digits), bare=True), unit_name)
             case "group":
                 inside, unit_name = node.children
-                return self._with_unit(self.quantity(inside), unit_name)
+                return self.with_unit(self.quantity(inside), unit_name)
             case "name":
                 return self._named(str(node.children[0]))
             case "unary":
@@ -149,7 +149,8 @@ class Scope:
             case _:
                 raise NmrqcError("expected a value, and got a quoted text", "remove the quotes")
 
-    def _with_unit(self, value: Quantity, name: Token | None) -> Quantity:
+    def with_unit(self, value: Quantity, name: Token | None) -> Quantity:
+        """Multiply a value by the unit that follows it, if one does."""
         if name is None:
             return value
         try:

@@ -6,7 +6,7 @@ exp(-i t (X cos p + Y sin p) / 2) on each target. Arguments arrive in radians, a
 
 import math
 
-from nmrqc.language.sequence import code_operations
+from nmrqc.language.sequence import code_operations, matrix_operations
 from nmrqc.language.sequence.signatures import Argument, Call, Definition, Steps
 from nmrqc.program.gates import ALIASES, GATES, gate
 from nmrqc.program.program import Barrier, Refocus
@@ -151,7 +151,8 @@ OPERATIONS: dict[str, Definition] = {
     ),
     "gphase": Definition((Argument("gamma", "angle"),), "", "a global phase, which nothing can see", lambda call: []),
 }
-OPERATIONS |= code_operations.DEFINITIONS | {name: _gate(name) for name in GATES}
+OPERATIONS |= matrix_operations.DEFINITIONS | code_operations.DEFINITIONS
+OPERATIONS |= {name: _gate(name) for name in GATES}
 
 
 def lookup(name: str) -> Definition | None:

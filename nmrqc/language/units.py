@@ -5,7 +5,7 @@ time, and a delay given in Hz is refused.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError, unknown
@@ -43,7 +43,7 @@ class Quantity:
 
     `angle` is the power of an angular unit, which is not a dimension: 90 deg + pi/2 is allowed. `bare` marks a value
     made of plain numbers alone, which may be degrees without their unit. `axis` marks x and y, whose negatives are
-    the opposite axes.
+    the opposite axes. `pi` is the power of pi among its factors, by which 2 pi * 100 Hz shows itself as angular.
     """
 
     value: float
@@ -51,6 +51,7 @@ class Quantity:
     angle: float = 0
     bare: bool = False
     axis: bool = False
+    pi: float = field(default=0, compare=False)
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.value):
@@ -88,21 +89,23 @@ class Quantity:
                 raise NmrqcError(message, "give both the same kind of unit")
             total = self.value + other.value if operator == "+" else self.value - other.value
             angle = self.angle if self.angle else other.angle
-            return Quantity(total, self.dimension, angle, bare)
+            return Quantity(total, self.dimension, angle, bare, pi=max(self.pi, other.pi))
         if operator == "*":
             dimension = _times(self.dimension, other.dimension)
-            return Quantity(self.value * other.value, dimension, self.angle + other.angle, bare)
+            return Quantity(self.value * other.value, dimension, self.angle + other.angle, bare, pi=self.pi + other.pi)
         if operator == "/":
             if other.value == 0:
                 raise NmrqcError("division by zero", "if the divisor is J(a, b), check that the two spins are coupled")
             dimension = _times(self.dimension, other.dimension, -1)
-            return Quantity(self.value / other.value, dimension, self.angle - other.angle, bare)
+            return Quantity(self.value / other.value, dimension, self.angle - other.angle, bare, pi=self.pi - other.pi)
         exponent = other.to("number")
         try:
             value = math.pow(self.value, exponent)
         except (ValueError, OverflowError):
             raise NmrqcError(f"{self.value:g} ^ {exponent:g} is not a finite real number", "check both") from None
-        return Quantity(value, _times(NONE, self.dimension, exponent), self.angle * exponent, bare)
+        return Quantity(
+            value, _times(NONE, self.dimension, exponent), self.angle * exponent, bare, pi=self.pi * exponent
+        )
 
     def to(self, kind: str) -> float:
         """Return the value, if this is of the kind wanted: one of KINDS, angle, phase, count or flag."""
@@ -150,7 +153,7 @@ UNITS = {
     **_units("field", {"T": 1.0}),
     **_units("temperature", {"K": 1.0}),
     **_units("shift", {"ppm": 1.0}),
-    **_units("number", {"pi": math.pi, "π": math.pi}),
+    **dict.fromkeys(("pi", "π"), Quantity(math.pi, pi=1)),
     "deg": Quantity(math.pi / 180, angle=1),
     "°": Quantity(math.pi / 180, angle=1),
     "rad": Quantity(1.0, angle=1),

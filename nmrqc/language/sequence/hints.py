@@ -22,7 +22,6 @@ _BY_NAME = {
     ("operation", "fredkin"): "did you mean 'cswap'?",
     ("operation", "not"): "did you mean 'x'?",
     ("operation", "wait"): "did you mean 'delay'?",
-    ("operation", "evolve"): "did you mean 'delay'?",
     ("operation", "gz"): "did you mean 'gradient'?",
     ("operation", "measure"): _READOUT,
     ("operation", "read"): _READOUT,

@@ -1,5 +1,6 @@
 """How an operation is written: its arguments, and their binding to what a file gives."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
@@ -7,15 +8,16 @@ from typing import TYPE_CHECKING
 
 from nmrqc.language.expressions import Scope, text
 from nmrqc.language.source import Node, Source, children
+from nmrqc.language.units import Quantity
 from nmrqc.program.program import Operation
 from nmrqc.schedule.events import Acquire
 from nmrqc.spins.molecule import Molecule
-from nmrqc.support.errors import Location, NmrqcError, located, unknown
+from nmrqc.support.errors import AccuracyWarning, Location, NmrqcError, located, unknown
 
 if TYPE_CHECKING:
     from nmrqc.codes.circuits import Circuits
 
-Value = float | str | None
+Value = float | str | Quantity | None
 Steps = list[Operation | Acquire]
 
 
@@ -34,7 +36,7 @@ class _NoDefault(Enum):
 
 @dataclass(frozen=True)
 class Argument:
-    """One argument of an operation. Its kind is "text", or one that `Quantity.to` converts to."""
+    """One argument of an operation. Its kind is "text", "quantity" for any unit, or one that `Quantity.to` converts to."""
 
     name: str
     kind: str
@@ -62,6 +64,11 @@ class Values:
     def flag(self, name: str) -> bool:
         return bool(self.number(name))
 
+    def quantity(self, name: str) -> Quantity:
+        value = self.by_name[name]
+        assert isinstance(value, Quantity)
+        return value
+
     def text(self, name: str) -> str:
         value = self.by_name[name]
         assert isinstance(value, str)
@@ -74,15 +81,26 @@ class Values:
 
 @dataclass(frozen=True)
 class Call:
-    """One use of an operation, with its arguments evaluated."""
+    """One use of an operation, with its arguments evaluated. `warned` holds the places that have had a warning."""
 
     name: str
     values: Values
     spins: tuple[int, ...]
     molecule: Molecule
     where: Location
-    source: Source
+    scope: Scope
     codes: Mapping[str, "Circuits"]
+    warned: set[Location]
+
+    @property
+    def source(self) -> Source:
+        return self.scope.source
+
+    def warn(self, message: str) -> None:
+        """Warn once, however often loops and sweeps come back to this statement."""
+        if self.where not in self.warned:
+            self.warned.add(self.where)
+            warnings.warn(f"{self.where}: {message}", AccuracyWarning, stacklevel=2)
 
     def require_targets(self, right: bool, wanted: str) -> None:
         """Refuse the call unless its number of targets is `right`. `wanted` says in words what it takes."""
@@ -114,6 +132,8 @@ class Definition:
 
 
 def _evaluate(node: Node, kind: str, scope: Scope) -> Value:
+    if kind == "quantity":
+        return scope.quantity(node)
     if kind != "text":
         return scope.value(node, kind)
     with located(scope.source.at(node)):

@@ -19,7 +19,7 @@ from nmrqc.program.gates import ALIASES
 from nmrqc.program.program import PREPARATIONS, Preparation, Relaxation
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits
-from nmrqc.support.errors import NmrqcError, choose, unknown
+from nmrqc.support.errors import Location, NmrqcError, choose, unknown
 
 if TYPE_CHECKING:
     from nmrqc.codes.circuits import Circuits
@@ -37,6 +37,7 @@ class Shared:
     override: Molecule | None = None
     budget: Budget = field(default_factory=Budget)
     parsed: Parsed = field(default_factory=dict)
+    warned: set[Location] = field(default_factory=set)
     molecules: dict[tuple[tuple[str, Quantity], ...], Molecule] = field(default_factory=dict)
 
     def molecule_of(self, block: Node, scope: Scope) -> Molecule:
@@ -235,7 +236,8 @@ class Pass:
             raise unknown("operation", name, [*context.gates, *OPERATIONS, *ALIASES, *_KEYWORDS])
         spins = self._targets(targets, context)
         values = bind(name, definition.arguments, arguments, scope)
-        call = Call(name, values, spins, self.molecule(), context.source.at(token), context.source, self._codes)
+        where = context.source.at(token)
+        call = Call(name, values, spins, self.molecule(), where, scope, self._codes, self._shared.warned)
         add_to_all(self.scans, definition.build(call), self._shared.budget)
 
 
