@@ -39,16 +39,29 @@ class _Felt(NamedTuple):
     levels: Levels
 
 
+def _decay_moments(x: float) -> tuple[float, float]:
+    """Return the means of exp(-x u) and of (u - 1/2) exp(-x u), for u from 0 to 1."""
+    mean = -math.expm1(-x) / x
+    return mean, (mean - (1 + math.exp(-x)) / 2) / x
+
+
 def through_probe(fields: Array, step_s: float, rise_s: float) -> Array:
-    """Return the mean of y over each step (rows), for a probe that starts at rest."""
+    """Return one constant field for each step (rows) that acts as y does, for a probe that starts at rest.
+
+    It is the mean of y, plus (m[k - 1] - m[k + 1]) / 2, where m is the mean of y (t / step - 1/2) in each step. The
+    means alone are too weak by (2 pi v step)^2 / 12 at an offset v. What follows the last step is left out.
+    """
     if not rise_s:
         return fields
     kept = math.exp(-step_s / rise_s)
-    mean_kept = (1 - kept) * rise_s / step_s
-    felt, level = np.empty_like(fields), np.zeros_like(fields[0])
+    lags, level = np.empty_like(fields), np.zeros_like(fields[0])
     for k, field in enumerate(fields):
-        felt[k] = field + mean_kept * (level - field)
-        level = field + kept * (level - field)
+        lags[k] = level - field
+        level = field + kept * lags[k]
+    mean, moment = _decay_moments(step_s / rise_s)
+    felt: Array = fields + mean * lags
+    felt[1:] += moment * lags[:-1] / 2
+    felt[:-1] -= moment * lags[1:] / 2
     return felt
 
 
@@ -78,8 +91,7 @@ def _pieces(edges: Array, step_s: float, rise_s: float, reach_hz: float) -> int:
 def _halves(sent: Array, edges: Array, step_in_rises: float, pieces: int) -> Array:
     """Return two fields for each piece of each step: the mean of y, -+ 4 times the mean of y (t / h - 1/2)."""
     x = step_in_rises / pieces
-    mean = -math.expm1(-x) / x
-    moment = (mean - (1 + math.exp(-x)) / 2) / x
+    mean, moment = _decay_moments(x)
     decay = np.outer(np.exp(-x * np.arange(pieces)), [mean - 4 * moment, mean + 4 * moment]).ravel()
     halves: Array = sent[:, None] + np.outer(edges[:-1] - sent, decay)
     return halves.ravel()

@@ -16,7 +16,8 @@ from nmrqc.support.files import PathLike, check_format, read_json
 from nmrqc.support.version import __version__
 
 MANIFEST = "experiments.json"
-FORMAT, VERSION = "nmrqc.export", 1
+FORMAT, VERSION = "nmrqc.export", 2
+_VERSION_WITHOUT_RISE = 1
 VENDORS = ("bruker", "varian", "spinq")
 _SAME_WIDTH = 1e-6  # the share by which two spectral widths may differ, since files round them
 
@@ -44,9 +45,10 @@ class Manifest:
     molecule: Molecule | None = None
 
     def to_json(self) -> str:
+        has_rise = any(channel.rise_us for channel in self.channels.values())
         document: dict[str, object] = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION if has_rise else _VERSION_WITHOUT_RISE,
             "nmrqc": __version__,
             "vendor": self.vendor,
             "channels": {nucleus: _channel_document(channel) for nucleus, channel in self.channels.items()},
@@ -101,6 +103,8 @@ def _read(path: PathLike) -> Manifest:
     channels = {nucleus: RfChannel(**values) for nucleus, values in document["channels"].items()}
     if not all(channel.hard_hz > 0 and channel.watts > 0 and channel.percent > 0 for channel in channels.values()):
         raise ValueError("a calibration is not positive")
+    if not all(channel.rise_us >= 0 for channel in channels.values()):
+        raise ValueError("a rise time is negative")
     entries = tuple((int(entry["point"]), float(entry["weight"])) for entry in document["experiments"])
     values = tuple(_numbers(point) for point in document["points"])
     if not entries or {point for point, _ in entries} != set(range(len(values))):

@@ -22,6 +22,7 @@ from nmrqc.vendors.text import plain_name
 VENDORS: dict[str, Vendor] = {"bruker": bruker.VENDOR, "varian": varian.VENDOR, "spinq": spinq.VENDOR}
 READERS = tuple(name for name, vendor in VENDORS.items() if vendor.read)
 _SCHEDULE = "schedule.json"
+_RISE_DIGITS = 9  # of a time in microseconds, which undoes the rounding error of its change of unit
 
 
 def _record(schedule: Schedule, key: str) -> Mapping[str, object]:
@@ -34,9 +35,10 @@ def _manifest(schedule: Schedule, vendor: str, profile: Spectrometer, experiment
     """The probe is the one that the schedule names, so that the folder and its schedule.json simulate alike."""
     readout = _record(schedule, "readout")
     isotopes = dict.fromkeys(isotope for experiment in experiments for isotope in experiment.channels)
+    rise_us = {name: round(schedule.rise_s.get(name, 0.0) * 1e6, _RISE_DIGITS) for name in isotopes}
     return Manifest(
         vendor=vendor,
-        channels={name: replace(profile.rf(name), rise_us=schedule.rise_s.get(name, 0.0) * 1e6) for name in isotopes},
+        channels={name: replace(profile.rf(name), rise_us=rise_us[name]) for name in isotopes},
         entries=tuple((experiment.point, experiment.weight) for experiment in experiments),
         values=tuple(point.values for point in schedule.points),
         design=_record(schedule, "design"),
