@@ -9,6 +9,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,6 +31,8 @@ _LAST_POWER_LEVEL = 63
 _PULSE = r"\((\w+)(?::sp(\d+))? ph(?:(\d+)|=(\d+(?:\.\d+)?))\):f([1-8])"
 # What may be switched during a delay: a power level, a power from a list, or a decoupler.
 _SWITCH = r" (pl\d+|\w+\[\d+\]|cpd[1-8]):f([1-8])"
+
+_parsed_shape = lru_cache(maxsize=128)(parse_shape)  # every scan of a labelling plays the same long files
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class _Setup:
     def shape(self, slot: str) -> tuple[Array, float]:
         """Return a shape, as shares of its full amplitude, and the power at that amplitude."""
         file = "wave/" + self.sheet.text(f"SPNAM {slot}")
-        shape = parse_shape(self.read_file(file), file)
+        shape = _parsed_shape(self.read_file(file), file)
         watts = self.sheet.number(f"SPW {slot}")
         if self.sheet.number(f"SPOFFS {slot}"):
             raise refusal("a shape has an offset")

@@ -28,5 +28,7 @@ def write(experiments: Sequence[Experiment], molecule: Molecule, profile: Spectr
         files[f"maclib/{name}"] = macro.text(name, experiment, molecule, profile)
         for pulses in experiment.pulses:
             for shape in shape_files(pulses, profile).values():
-                files[f"shapelib/{shape.name}.RF"] = shape.text()
+                path = f"shapelib/{shape.name}.RF"
+                if path not in files:
+                    files[path] = shape.text()
     return files
