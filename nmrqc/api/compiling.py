@@ -10,7 +10,7 @@ from nmrqc.api.options import CompileOptions, Overrides, Parallel, Sample, refus
 from nmrqc.compiler.hadamard import refocusing
 from nmrqc.compiler.hadamard.refocusing import Scheme
 from nmrqc.compiler.options import Options
-from nmrqc.experiments.compilation import to_schedule
+from nmrqc.experiments.compilation import plan, to_schedule, with_pulses
 from nmrqc.experiments.verification import Verification, verify_schedule
 from nmrqc.program.program import Preparation
 from nmrqc.schedule.schedule import Schedule
@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 def compile(source: Source, **options: Unpack[CompileOptions]) -> Schedule:
     """Compile to pulses and delays.
 
-    A circuit gives its bare unitary, unless `prepare` asks for a start; then it gets a readout too.
+    A circuit gives its bare unitary, unless `prepare` asks for a start; then it gets a readout too. With physical
+    pulses, the schedule's `about` has the `expected_fidelity` of the whole sequence without relaxation, and the further
+    `relaxation_loss`.
 
     Args:
         source: A file, a `Program` or a Qiskit circuit.
@@ -58,8 +60,9 @@ def verify(
     """
     check_keywords(options, CompileOptions)
     program = replace(loading.read_source(source, build(Overrides, options)), prepare=Preparation())
-    schedule = to_schedule(program, None, build(Options, options), build(Parallel, options))
-    return verify_schedule(program, schedule, coupling, rf_error)
+    chosen = build(Options, options)
+    ideal = plan(program, None, chosen)
+    return verify_schedule(program, with_pulses(ideal, chosen, build(Parallel, options)), coupling, rf_error, ideal)
 
 
 def draw(source: Schedule | Source, *, point: int = 0, scan: int = 0, **options: Unpack[CompileOptions]) -> "Figure":

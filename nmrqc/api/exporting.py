@@ -25,6 +25,7 @@ def export(
     *,
     to: Vendor,
     overwrite: bool = False,
+    threshold: float | None = None,
     **options: Unpack[CompileOptions],
 ) -> Export:
     """Write a folder of pulse programs, with a README that says how to run them.
@@ -34,10 +35,14 @@ def export(
         folder: Where to write.
         to: The kind of spectrometer; gemini is spinq.
         overwrite: Replace what nmrqc wrote in that folder before.
+        threshold: The least expected fidelity; under it nothing is written, and an `NmrqcError` says what to try.
+            By default it is 0.9, or 0 for a sequence with no gates that is played as it is written.
         options: See `CompileOptions`. Here `pulses` is shaped by default, and a source for spinq gets the gemini
             profile. A schedule takes only the options that make its pulses physical.
     """
     check_keywords(options, CompileOptions)
+    if threshold is not None and not 0 <= threshold <= 1:
+        raise NmrqcError(f"the threshold is a fidelity from 0 to 1, not {threshold:g}", "try 0.9")
     vendor = choose("vendor", "spinq" if to == "gemini" else to, VENDORS)
     workers = build(Parallel, options)
     compiled = loading.is_schedule(source)
@@ -59,6 +64,6 @@ def export(
         chosen = build(Options, keywords)
         schedule = plan(program, options.get("prepare", usual_start(program)), chosen)
 
-    files, summary = export_files(schedule, vendor, console, chosen, workers)
+    files, summary = export_files(schedule, vendor, console, chosen, workers, threshold)
     write_folder(folder, files, overwrite)
     return summary

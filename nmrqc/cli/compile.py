@@ -30,9 +30,9 @@ def compile_(file: Path, options: dict[str, Any], output: Path | None, as_json: 
     program = loading.read_source(file, build(Overrides, options))
     schedule = compiling.compile(program, **shared.after_reading(options))
     warn(*doubts.about_shapes(schedule))
-    outputs.save((output, lambda _: schedule.to_json()))
+    outputs.save((output, lambda _: schedules.as_json(schedule)))
     if as_json:
-        print(stamps.stamped(schedule.to_json().encode()).decode(), end="")
+        print(stamps.stamped(schedules.as_json(schedule).encode()).decode(), end="")
     else:
         qubits = program.circuit.qubits if program.circuit else None
         print(schedules.summary(schedule, qubits, options.get("ignore_below")))

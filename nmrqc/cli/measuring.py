@@ -16,6 +16,7 @@ def perform_or_export(
         from nmrqc.cli.export import run_export
 
         compiling = shared.for_protocol_export(options)
-        run_export(protocol.program, measuring["export"], measuring.get("to"), compiling, as_json, force)
+        folder, to, threshold = measuring["export"], measuring.get("to"), measuring.get("threshold")
+        run_export(protocol.program, folder, to, compiling, as_json, force, threshold)
         sys.exit(0)
     return experiments.perform(protocol, measuring.get("data"), options)

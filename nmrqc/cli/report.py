@@ -8,13 +8,14 @@ import click
 
 from nmrqc.api import compiling, loading, simulating
 from nmrqc.cli import options as shared
-from nmrqc.cli.printing import note, print_json
+from nmrqc.cli.printing import note, print_json, warn
 from nmrqc.cli.saving import Outputs
+from nmrqc.experiments.expectation import is_physical
 from nmrqc.experiments.verification import Verification
 from nmrqc.simulator.options import Conditions
 from nmrqc.support.errors import Location, NmrqcError
 from nmrqc.support.files import read_text
-from nmrqc.views import simulation, spectra
+from nmrqc.views import doubts, schedules, simulation, spectra
 from nmrqc.views.report import Contents, page
 
 
@@ -71,6 +72,9 @@ def report(
     )
     for omission in simulation.omissions(contents.readings):
         note(omission)
+    warn(*doubts.about_shapes(result.schedule))
     outputs.save((output, lambda _: page(contents)))
     if as_json:
-        print_json("report", {"file": str(output)})
+        print_json("report", {"file": str(output), **schedules.expectation_document(result.schedule)})
+    elif is_physical(result.schedule):
+        print(*schedules.expectation_lines(result.schedule), sep="\n")

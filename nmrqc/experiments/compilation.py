@@ -47,7 +47,7 @@ def _envelope(shape: PathLike) -> tuple[complex, ...]:
     return tuple(map(complex, samples))
 
 
-def make_physical(schedule: Schedule, options: Options, workers: Workers) -> Schedule:
+def with_pulses(schedule: Schedule, options: Options, workers: Workers) -> Schedule:
     """Replace instantaneous pulses with those that the options ask for."""
     if options.pulses == "ideal" and options.spectrometer == "generic":
         return schedule
@@ -68,6 +68,16 @@ def make_physical(schedule: Schedule, options: Options, workers: Workers) -> Sch
         options.design_seed,
     )
     return realise(schedule, style, workers)
+
+
+def make_physical(schedule: Schedule, options: Options, workers: Workers) -> Schedule:
+    """Give a schedule the pulses that the options ask for, and record in `about` the fidelity of physical ones."""
+    played = with_pulses(schedule, options, workers)
+    if options.pulses == "ideal":
+        return played
+    from nmrqc.experiments.expectation import judged
+
+    return judged(schedule, played)
 
 
 def to_schedule(program: Program, prepare: str | None, options: Options, workers: Workers) -> Schedule:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from nmrqc.compiler.options import Options
 from nmrqc.experiments.compilation import make_physical
+from nmrqc.experiments.expectation import carried_over, require
 from nmrqc.experiments.phase_calibration import calibration_schedule
 from nmrqc.experiments.read_back import check_read_back, with_acquisitions
 from nmrqc.language.molecules import built_in
@@ -28,6 +29,8 @@ class Export:
 
     `error` is how far the text, read back and simulated, is from the schedule; it is None for Varian.
     `calibrated` is false if any pulse width or power is a placeholder, and not from your profile.
+    `expected_fidelity` is that of the worst scan without relaxation, or None if a warning says why it is unknown.
+    `relaxation_loss` is the further share that T1 and T2 take.
     """
 
     schedule: Schedule = field(repr=False)
@@ -35,6 +38,8 @@ class Export:
     error: float | None
     calibrated: bool
     warnings: tuple[str, ...] = ()
+    expected_fidelity: float | None = None
+    relaxation_loss: float = 0.0
 
 
 def _open_ended(schedule: Schedule) -> list[int]:
@@ -101,7 +106,12 @@ def _calibration_files(isotope: str, sample: Molecule, vendor: str, profile: Spe
 
 
 def export_files(
-    schedule: Schedule, vendor: str, console: Spectrometer, options: Options, workers: Workers
+    schedule: Schedule,
+    vendor: str,
+    console: Spectrometer,
+    options: Options,
+    workers: Workers,
+    threshold: float | None = None,
 ) -> tuple[dict[str, str], Export]:
     """Return the text of each file by its path in the folder, and a summary. Nothing is written."""
     from nmrqc.pulses.safety import check
@@ -113,7 +123,10 @@ def export_files(
         open_ended = _open_ended(schedule)
         profile = consoles.for_timed_schedule(console, schedule) if _is_timed(schedule) else console
         schedule = _playable(schedule, vendor, replace(options, spectrometer=profile), workers)
-        schedule, profile, warnings = _decoupled(schedule, vendor, profile, open_ended)
+        expected = require(schedule, threshold)
+        decoupled, profile, warnings = _decoupled(schedule, vendor, profile, open_ended)
+        if decoupled is not schedule:
+            schedule = carried_over(schedule, decoupled)
         check(schedule, profile)
         files, manifest = folders.render(schedule, vendor, profile, Path(name).stem)
         error = check_read_back(files, manifest, schedule) if vendor in folders.READERS else None
@@ -127,8 +140,14 @@ def export_files(
             f"the schedule leaves only {profile.gating_us:g} us to switch power before a pulse, which some consoles "
             f"refuse; export its source to get {console.gating_us:g} us"
         )
+    if expected.fidelity is None:
+        warnings.append(f"the fidelity of these pulses is unknown: {expected.why_not}")
     calibrated = all(profile.measured(isotope, _POWER_KEY[vendor]) for isotope in manifest.channels)
     count = len(manifest.entries)
     steps = folders.VENDORS[vendor].how_to_run
-    files["README.txt"] = readme.main(count, vendor, steps, schedule.molecule, calibrated, warnings)
-    return files, Export(schedule, count, error, calibrated, tuple(warnings))
+    files["README.txt"] = readme.main(
+        count, vendor, steps, schedule.molecule, calibrated, warnings, expected.fidelity, expected.relaxation_loss
+    )
+    return files, Export(
+        schedule, count, error, calibrated, tuple(warnings), expected.fidelity, expected.relaxation_loss
+    )

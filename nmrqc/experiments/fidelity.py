@@ -1,25 +1,29 @@
 """The coherent fidelity F = |Tr(V'U) / d|^2 of physical pulses, against the ideal ones that they stand for.
 
-U is the physical scan under the full Hamiltonian. V is the ideal scan as the compiler meant it: its `planned` delays
-under weak coupling, without the couplings that it was told to ignore, and its literal events under the full Hamiltonian.
-Both end with the z rotations that they owe. A gradient is not unitary and is left out of both, but in V the ZZ couplings
-act for the time that it adds to the program.
+U is the physical scan, as the spins feel it through the probe, under the full Hamiltonian.
+V is the ideal scan as the compiler meant it: its `planned` delays under weak coupling, without the couplings that it was
+told to ignore, and its literal events under the full Hamiltonian. Both end with the z rotations that they owe.
+A gradient is not unitary and is left out of both, but in V the ZZ couplings act for the time that it adds to the program.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
 from nmrqc.compiler.options import Options
 from nmrqc.schedule.events import Delay, Event, Gradient, Rf
+from nmrqc.schedule.probe import as_felt
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.simulator import traces
 from nmrqc.simulator.propagator import Propagator
 from nmrqc.spins.hamiltonian import energies
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array, z_signs
 
 MOST_SPINS = 12
@@ -27,6 +31,12 @@ _WHOLE_TRACE_SPINS = 5  # up to here the whole trace costs no more than a few st
 # Past nine spins no shape's matrix is kept, so each scan costs in full. These are a minute or two of work on twelve.
 _SHARING_SPINS = 9
 _MOST_EVENTS, _MOST_STEPS = 4000, 20_000
+
+
+def relaxation_loss(molecule: Molecule, scan: Scan) -> float:
+    """Return the process fidelity lost by idle spins in the scan's time. To first order, gates lose the same."""
+    seconds = sum(event.duration_s for event in scan.events if isinstance(event, Delay | Rf) and event.relax)
+    return float(1 - math.prod(spin.idle_fidelity(seconds) for spin in molecule.spins))
 
 
 def without_gradients(scan: Scan) -> Scan:
@@ -54,6 +64,14 @@ def during_gradient(molecule: Molecule, seconds: float, states: Array) -> Array:
     return evolved
 
 
+class _Scans(NamedTuple):
+    """One scan as it is meant, as it is sent to the probe, and as the spins feel it."""
+
+    ideal: Scan
+    sent: Scan
+    felt: Scan
+
+
 class _Comparison:
     """Plays ideal and physical scans side by side. It remembers the shapes that it has played."""
 
@@ -76,25 +94,23 @@ class _Comparison:
                 states = self.literal.event(event, states)
         return self.literal.scan(replace(ideal, events=()), states)
 
-    def _overlaps(self, ideal: Scan, physical: Scan, states: Array) -> Array:
-        meant = self._meant(ideal, iter(added_times(ideal, physical)), states)
-        return traces.overlaps(meant, self.real.scan(without_gradients(physical), states))
+    def _overlaps(self, scans: _Scans, states: Array) -> Array:
+        meant = self._meant(scans.ideal, iter(added_times(scans.ideal, scans.sent)), states)
+        return traces.overlaps(meant, self.real.scan(without_gradients(scans.felt), states))
 
-    def worst(self, pairs: Sequence[tuple[Scan, Scan]]) -> float:
-        scans = [partial(self._overlaps, ideal, physical) for ideal, physical in pairs]
-        return traces.worst(scans, len(self.molecule), _WHOLE_TRACE_SPINS).fidelity
+    def worst(self, compared: Sequence[_Scans]) -> float:
+        overlaps = [partial(self._overlaps, scans) for scans in compared]
+        return traces.worst(overlaps, len(self.molecule), _WHOLE_TRACE_SPINS).fidelity
 
 
 def coherent_fidelity(
     ideal: Scan, physical: Scan, molecule: Molecule, rf_scale: float = 1.0, shift_hz: float = 0.0
 ) -> float:
     """Return F for one scan, to 0.003. The physical one has its RF multiplied by `rf_scale`, and every offset shifted."""
-    return _Comparison(molecule, 0.0, rf_scale, shift_hz).worst([(ideal, physical)])
+    return _Comparison(molecule, 0.0, rf_scale, shift_hz).worst([_Scans(ideal, physical, physical)])
 
 
 def _too_dear(spins: int, scans: Sequence[Scan]) -> bool:
-    if spins > MOST_SPINS:
-        return True
     if spins <= _SHARING_SPINS:
         return False
     events = [event for scan in scans for event in scan.events]
@@ -105,11 +121,17 @@ def _too_dear(spins: int, scans: Sequence[Scan]) -> bool:
 def worst_fidelity(ideal: Schedule, physical: Schedule) -> float | None:
     """Return F for the worst scan, to 0.003, or None if the schedule is too large to simulate."""
     molecule = physical.molecule
-    distinct = {
-        (meant.events, meant.owed_z_deg): (meant, real) for meant, real in zip(ideal.all_scans(), physical.all_scans())
-    }
-    pairs = list(distinct.values())
-    if _too_dear(len(molecule), [real for _, real in pairs]):
+    if len(molecule) > MOST_SPINS:
+        return None
+    try:
+        felt = as_felt(physical)
+    except NmrqcError:  # a pulse has too many steps to follow the probe through it
+        return None
+    every = map(_Scans, ideal.all_scans(), physical.all_scans(), felt.all_scans())
+    distinct = list(
+        {(scans.ideal.events, scans.ideal.owed_z_deg, scans.ideal.acquire): scans for scans in every}.values()
+    )
+    if _too_dear(len(molecule), [scans.felt for scans in distinct]):
         return None
     ignore_below = ideal.about.get("ignore_below")
-    return _Comparison(molecule, ignore_below if isinstance(ignore_below, int | float) else 0.0).worst(pairs)
+    return _Comparison(molecule, ignore_below if isinstance(ignore_below, int | float) else 0.0).worst(distinct)

@@ -3,6 +3,9 @@
     error = max over sweep points of  max_t |FID_text(t) - FID_schedule(t)| / max(max_t |FID_schedule(t)|, 1)
 
 One spin gives an FID of 1, so a strong signal is compared relatively and a weak one absolutely.
+
+Shapes on six spins or more are dear to play on a density matrix. Both sides then start from the difference of two basis
+states, which are played as vectors, and a gradient is the turn about z that it gives to one slice of the sample.
 """
 
 from collections.abc import Callable, Mapping
@@ -10,11 +13,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from nmrqc.experiments.simulation import simulate_schedule
-from nmrqc.schedule.events import Acquire
+from nmrqc.experiments.simulation import as_fid, simulate_schedule
+from nmrqc.schedule.events import Acquire, Event, Gradient, Pulse, Rf
+from nmrqc.schedule.probe import as_felt
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.signals.fid import Fid
+from nmrqc.simulator.engines.vectors import VectorRunner
 from nmrqc.simulator.options import Conditions
+from nmrqc.simulator.propagator import Propagator
+from nmrqc.simulator.shape_player import EXACT_SPINS
 from nmrqc.spectrometer.manifest import Manifest
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.parallel import Workers
@@ -24,6 +31,7 @@ from nmrqc.vendors.export import read_back
 TOLERANCE = 1e-4
 # A fault in the pulses shows from the start of an FID, so no more of it is simulated.
 COMPARED_POINTS = 256
+_SLICE_DEG = 37.0  # half a gradient's turn: any angle with no small multiple that is a whole turn
 
 
 def _with_scans(schedule: Schedule, change: Callable[[Scan], Scan]) -> Schedule:
@@ -47,12 +55,44 @@ def _short_fids(schedule: Schedule) -> tuple[Fid, ...]:
     return simulate_schedule(with_acquisitions(schedule, COMPARED_POINTS), Conditions(), Workers()).fids
 
 
+def _from_two_states(scan: Scan, spins: tuple[int, ...]) -> tuple[Scan, Scan]:
+    """Return a scan as it acts on |1010...> and, with the opposite weight, on |0101...>."""
+    turn = Pulse(spins, 180.0, 0.0), Pulse(spins, 180.0, _SLICE_DEG)
+    events: list[Event] = []
+    for event in scan.events:
+        events += turn if isinstance(event, Gradient) else [event]
+    return (
+        replace(scan, events=(Pulse(spins[::2], 180.0, 0.0), *events)),
+        replace(scan, events=(Pulse(spins[1::2], 180.0, 0.0), *events), weight=-scan.weight),
+    )
+
+
+def _vector_fids(schedule: Schedule) -> tuple[Fid, ...]:
+    schedule = as_felt(with_acquisitions(schedule, COMPARED_POINTS))
+    molecule = schedule.molecule
+    full = molecule.full_coupling("auto")
+    runner = VectorRunner(molecule, full)
+    runner.propagator = Propagator(molecule, full, quick=True)
+    spins = tuple(range(len(molecule)))
+    points = [
+        replace(point, scans=tuple(part for scan in point.scans for part in _from_two_states(scan, spins)))
+        for point in schedule.points
+    ]
+    return tuple(as_fid(schedule, point, signal) for point, signal in zip(points, runner.signals(points)))
+
+
+def _has_dear_shapes(schedule: Schedule) -> bool:
+    events = (event for scan in schedule.all_scans() for event in scan.events)
+    return len(schedule.molecule) > EXACT_SPINS and any(isinstance(event, Rf) and event.steps > 1 for event in events)
+
+
 def check_read_back(files: Mapping[str, str], manifest: Manifest, schedule: Schedule) -> float:
     """Return the error of an export's files, and refuse them if it is past the tolerance."""
     ideal = replace(schedule, molecule=schedule.molecule.ideal())
     played = read_back(files.__getitem__, manifest, ideal.molecule)
+    fids = _vector_fids if _has_dear_shapes(ideal) else _short_fids
     errors = []
-    for wanted, found in zip(_short_fids(ideal), manifest.combine(_short_fids(played))):
+    for wanted, found in zip(fids(ideal), manifest.combine(fids(played))):
         scale = max(np.abs(wanted.signal).max(), 1)
         errors.append(np.abs(wanted.signal - found.signal).max() / scale)
     error = float(max(errors))

@@ -2,24 +2,29 @@
 
 If the program asks for V and the pulses make U, on d states, the process fidelity is F = |Tr(V'U) / d|^2. Relaxation
 and errors of RF amplitude are taken as independent, so that F (1 - relaxation) (1 - rf) is to be expected.
+A gradient is left out of both U and V, as `fidelity.py` explains.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
 
+from nmrqc.experiments.fidelity import added_times, during_gradient, relaxation_loss, without_gradients
 from nmrqc.program.gates import Gate, run
 from nmrqc.program.program import Barrier, Placed, Program, Refocus, Relaxation, Run
-from nmrqc.schedule.events import Delay, Pulse, Rf
+from nmrqc.schedule.events import Gradient, Pulse
+from nmrqc.schedule.probe import as_felt
 from nmrqc.schedule.schedule import Scan, Schedule
+from nmrqc.simulator import traces
 from nmrqc.simulator.propagator import Propagator
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits
 from nmrqc.support.linalg import Array, z_signs
 
 EXACT_SPINS = 9  # past this, whole unitaries are too slow
-_PROBES = 8  # the random states that stand in for a trace then
 _PROBE_COPIES = 6  # held at once while a scan is checked
 _NO_FIDELITY = 1e-12  # keeps a ratio of fidelities finite
 
@@ -37,7 +42,7 @@ class Verification:
     """The process fidelity |Tr(V'U) / d|^2 of the worst scan without relaxation, and an error budget.
 
     `relaxation` and `rf` are the further shares of fidelity lost to each. Past nine spins `sampled` is true: traces
-    are estimated on a few random states.
+    are estimated on random states, and `fidelity_error` is the standard error of `fidelity`.
     """
 
     fidelity: float
@@ -46,6 +51,7 @@ class Verification:
     rf_model: str
     coupling: str
     sampled: bool = False
+    fidelity_error: float = 0.0
 
     @property
     def coherent(self) -> float:
@@ -67,8 +73,12 @@ def _coupled_evolution(molecule: Molecule, refocus: Refocus, states: Array) -> A
     return states
 
 
-def intended(program: Program, scan: Run, ideal: Propagator, states: Array) -> Array:
-    """Apply what a scan asks for: its gates' matrices, and its literal operations by their definitions."""
+def intended(program: Program, scan: Run, ideal: Propagator, states: Array, added_s: Iterable[float] = ()) -> Array:
+    """Apply what a scan asks for: its gates' matrices, and its literal operations by their definitions.
+
+    A gradient is refused, unless `added_s` gives the time that it adds.
+    """
+    gradients_s = list(added_s)
     for operation in scan.operations:
         if isinstance(operation, Gate):
             states = run([operation], states)
@@ -76,15 +86,11 @@ def intended(program: Program, scan: Run, ideal: Propagator, states: Array) -> A
             states = run(operation.gates, states)
         elif isinstance(operation, Refocus):
             states = _coupled_evolution(program.molecule, operation, states)
+        elif isinstance(operation, Gradient) and gradients_s:
+            states = during_gradient(program.molecule, gradients_s.pop(0), states)
         elif not isinstance(operation, Barrier | Relaxation):
             states = ideal.event(operation, states)
     return states
-
-
-def relaxation_loss(molecule: Molecule, scan: Scan) -> float:
-    """Return the process fidelity lost by idle spins in the scan's time. To first order, gates lose the same."""
-    seconds = sum(event.duration_s for event in scan.events if isinstance(event, Delay | Rf) and event.relax)
-    return float(1 - np.prod([spin.idle_fidelity(seconds) for spin in molecule.spins]))
 
 
 def ignored_loss(molecule: Molecule, scan: Scan, below_hz: float) -> float:
@@ -111,15 +117,9 @@ def ignored_loss(molecule: Molecule, scan: Scan, below_hz: float) -> float:
     return float(1 - fidelity * np.prod(np.cos(angles / 2) ** 2))
 
 
-def _probe_states(n: int) -> Array:
-    """Return columns whose mean expectation value of an operator is its normalised trace, or estimates it."""
-    if n <= EXACT_SPINS:
-        return np.eye(2**n, dtype=complex)
-    bytes_per_state = 16 * _PROBES * _PROBE_COPIES + 24 * n  # complex amplitudes, and three tables of each spin's Z
+def _check_memory(n: int) -> None:
+    bytes_per_state = 16 * traces.FIRST_STATES * _PROBE_COPIES + 24 * n  # amplitudes, and three tables of each spin's Z
     limits.fits_in_memory(bytes_per_state * 2**n, f"verifying {n} spins")
-    turns = np.random.default_rng(0).random((2**n, _PROBES))
-    states: Array = np.exp(2j * np.pi * turns) / 2 ** (n / 2)
-    return states
 
 
 def _on_spins(states: Array, molecule: Molecule, order: tuple[str, ...]) -> Array:
@@ -145,48 +145,64 @@ def _rf_cases(molecule: Molecule, error: float) -> tuple[list[_RfCase], str]:
     return cases, "the sample's spread"
 
 
+@dataclass(frozen=True)
+class _Check:
+    """A run, its scan as the spins feel it, and the time that each of its gradients adds."""
+
+    asked: Run
+    scan: Scan
+    added_s: list[float]
+
+
+def _checks(program: Program, ideal: Schedule, schedule: Schedule) -> list[_Check]:
+    runs = [asked for case in program.cases for asked in case.runs]
+    scans = zip(runs, ideal.all_scans(), schedule.all_scans(), as_felt(schedule).all_scans())
+    return [_Check(asked, without_gradients(felt), added_times(meant, sent)) for asked, meant, sent, felt in scans]
+
+
 def verify_schedule(
-    program: Program, schedule: Schedule, coupling: str = "auto", rf_error: float = 0.02
+    program: Program,
+    schedule: Schedule,
+    coupling: str = "auto",
+    rf_error: float = 0.02,
+    ideal: Schedule | None = None,
 ) -> Verification:
-    """Check every scan against its run. The loss to RF errors is that of the scan with the most pulses."""
+    """Check every scan against its run. The loss to RF errors is that of the scan with the most pulses.
+
+    `ideal` is the schedule before its pulses were made physical.
+    """
     molecule = program.molecule
-    states = _probe_states(len(molecule))
+    n = len(molecule)
+    _check_memory(n)
     full = molecule.full_coupling(coupling)
-    nominal = Propagator(molecule, full)
-    start = _on_spins(states, molecule, schedule.qubits_in)
+    nominal = Propagator(molecule, full, quick=True)
 
-    def wanted(asked: Run) -> Array:
-        return _on_spins(intended(program, asked, nominal, states), molecule, schedule.qubits_out)
+    def overlaps(check: _Check, propagator: Propagator, states: Array) -> Array:
+        wanted = intended(program, check.asked, nominal, states, check.added_s)
+        found = propagator.scan(check.scan, _on_spins(states, molecule, schedule.qubits_in))
+        return traces.overlaps(_on_spins(wanted, molecule, schedule.qubits_out), found)
 
-    def fidelity(target: Array, scan: Scan, propagator: Propagator) -> float:
-        return float(abs(np.vdot(target, propagator.scan(scan, start)) / states.shape[1]) ** 2)
+    checks = _checks(program, ideal or schedule, schedule)
+    worst = traces.worst([partial(overlaps, check, nominal) for check in checks], n, EXACT_SPINS)
 
-    pairs: list[tuple[Run, Scan]] = []
-    for case, point in zip(program.cases, schedule.points):
-        pairs += zip(case.runs, point.scans)
-    busiest = max(pairs, key=lambda pair: (pair[1].pulse_count, pair[1].duration_s))
-    busiest_run, busiest_scan = busiest
-    target = wanted(busiest_run)
-    with_exact_rf = fidelity(target, busiest_scan, nominal)
+    busiest = max(checks, key=lambda check: (check.scan.pulse_count, check.scan.duration_s))
+    states = traces.probe_states(n, 2**n if n <= EXACT_SPINS else traces.FIRST_STATES)
+
+    def fidelity(propagator: Propagator) -> float:
+        return float(abs(overlaps(busiest, propagator, states).mean()) ** 2)
 
     rf_cases, rf_model = _rf_cases(molecule, rf_error)
     rf_loss = 0.0
     if rf_cases:
-        averaged = sum(
-            part.weight * fidelity(target, busiest_scan, Propagator(molecule, full, part.scales)) for part in rf_cases
-        )
-        rf_loss = max(1 - averaged / max(with_exact_rf, _NO_FIDELITY), 0.0)
+        averaged = sum(part.weight * fidelity(Propagator(molecule, full, part.scales, quick=True)) for part in rf_cases)
+        rf_loss = max(1 - averaged / max(fidelity(nominal), _NO_FIDELITY), 0.0)
 
-    worst = with_exact_rf
-    for pair in pairs:
-        if pair is not busiest:
-            asked, scan = pair
-            worst = min(worst, fidelity(wanted(asked), scan, nominal))
     return Verification(
-        fidelity=worst,
-        relaxation=max(relaxation_loss(molecule, scan) for _, scan in pairs),
+        fidelity=worst.fidelity,
+        relaxation=max(relaxation_loss(molecule, scan) for scan in schedule.all_scans()),
         rf=rf_loss,
         rf_model=rf_model,
         coupling="full" if full else "weak",
-        sampled=len(molecule) > EXACT_SPINS,
+        sampled=n > EXACT_SPINS,
+        fidelity_error=worst.error,
     )

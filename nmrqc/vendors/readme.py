@@ -13,7 +13,7 @@ _MAIN = """{count} for {vendor}, written by nmrqc {version}.
 Nothing that nmrqc exports has yet been run on a spectrometer. Read it before you run it.
 {warnings}
 {sample}
-
+{fidelity}
 First run the calibration in calibration/, once for each nucleus that has one.
 
 To run:
@@ -65,8 +65,22 @@ def _sample(molecule: Molecule) -> str:
     return "\n".join(textwrap.fill(line, _WIDTH) for line in lines)
 
 
+def _fidelity(fidelity: float | None, relaxation_loss: float) -> str:
+    if fidelity is None:
+        return ""
+    further = f", and T1 and T2 take a further {relaxation_loss:.2%}" if relaxation_loss else ""
+    return f"\nIn simulation these pulses have a fidelity of {fidelity:.4f} without relaxation{further}.\n"
+
+
 def main(
-    experiments: int, vendor: str, steps: str, molecule: Molecule, calibrated: bool, warnings: Sequence[str]
+    experiments: int,
+    vendor: str,
+    steps: str,
+    molecule: Molecule,
+    calibrated: bool,
+    warnings: Sequence[str],
+    fidelity: float | None = None,
+    relaxation_loss: float = 0.0,
 ) -> str:
     """Return the README of the export itself. `steps` are the vendor's."""
     notices = [textwrap.fill(f"WARNING: {warning}.", _WIDTH) for warning in warnings]
@@ -78,6 +92,7 @@ def main(
         version=__version__,
         warnings="".join(f"{notice}\n" for notice in notices),
         sample=_sample(molecule),
+        fidelity=_fidelity(fidelity, relaxation_loss),
         steps=steps,
     )
 

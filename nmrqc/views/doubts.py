@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 # Noise makes probabilities a little negative. Beyond these, a wrong sign is the likelier cause.
 _LOWEST_PROBABILITY = -0.1
 _MOST_NEGATIVE_WEIGHT = 0.25  # summed over the eigenvalues of chi
-_POOR_SHAPE = 2e-3  # infidelity; five such shapes use up the 1% that `verify` allows by default
+_POOR_FIDELITY = 0.98  # shaped pulses on seven spins do better than this
 _MOST_SPINS_FOR_FOLDING = 12  # an export may have far more spins than their lines could be listed for
 _LISTED_TERMS = 12  # these two keep a warning to a line or so
 _LISTED_PRODUCTS = 8
@@ -29,10 +29,21 @@ _REMEDY = "check the noise, the pulses, phase_sign, the signs of J, and that the
 
 
 def about_shapes(schedule: Schedule) -> list[str]:
-    worst = schedule.about.get("worst_shape_infidelity")
-    if isinstance(worst, float) and worst > _POOR_SHAPE:
-        return [f"the worst shape has an infidelity of {worst:.1g}; 'nmrqc verify' shows what that costs in all"]
-    return []
+    """Warn of physical pulses whose fidelity is low."""
+    stored = schedule.about.get("expected_fidelity")
+    if not isinstance(stored, float) or stored >= _POOR_FIDELITY:
+        return []
+    from nmrqc.experiments.expectation import expectation, remedies
+
+    expected = expectation(schedule)
+    if expected.fidelity is None:
+        return []
+    if expected.as_written:
+        return [
+            f"these finite pulses have a fidelity of {stored:.3f} to instantaneous ones, over all states; "
+            f"simulate them to see whether that matters here, or {remedies(schedule)}"
+        ]
+    return [f"the expected fidelity of these pulses is only {stored:.3f}; {remedies(schedule)}"]
 
 
 def about_folding(schedule: Schedule) -> list[str]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING
 
+from nmrqc.experiments.expectation import is_physical
 from nmrqc.experiments.simulation import Simulation
 from nmrqc.experiments.verification import Verification
 from nmrqc.schedule.schedule import Schedule
@@ -15,7 +16,7 @@ from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.outputs import stamps
 from nmrqc.support.version import __version__
-from nmrqc.views import diagram, schedules, simulation
+from nmrqc.views import diagram, doubts, schedules, simulation
 from nmrqc.views.style import render
 from nmrqc.views.text import Table, duration
 
@@ -122,6 +123,9 @@ def _sections(contents: Contents) -> dict[str, list[str]]:
     if readings.lines:
         sections["Lines"] = [_table(simulation.line_table(result, readings))]
     sections["Error budget"] = _budget(contents.budget, result.schedule.molecule)
+    if is_physical(result.schedule):
+        whole = "; ".join(schedules.expectation_lines(result.schedule))
+        sections["Error budget"].append(_tag("p", f"For the whole sequence under full coupling, {whole}."))
     about = {"nmrqc": __version__, **result.about, **contents.processing}
     sections["Made by"] = [_table(Table(("input", "value"), about.items()))]
     return sections
@@ -132,7 +136,9 @@ def page(contents: Contents) -> str:
     coupling = schedules.coupling_used(schedule.molecule, contents.asked_coupling, contents.result.coupling)
     parts = [_HEAD, _tag("title", contents.name), _tag("h1", contents.name)]
     parts.append(_tag("p", f"{schedules.headline(schedule)}. Simulated with {coupling}."))
-    parts += [_tag("p", warning, "warning") for warning in contents.readings.warnings]
+    parts += [
+        _tag("p", warning, "warning") for warning in (*doubts.about_shapes(schedule), *contents.readings.warnings)
+    ]
     for heading, body in _sections(contents).items():
         parts += [_tag("h2", heading), *body]
     return "\n".join(parts) + _FOOT

@@ -1,10 +1,13 @@
 """What is said of a compiled schedule: its size, each spin's pulses, and its error budget."""
 
+import json
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from nmrqc.experiments.verification import Verification, ignored_loss, relaxation_loss
+from nmrqc.experiments.expectation import expectation, is_physical
+from nmrqc.experiments.verification import Verification, ignored_loss
+from nmrqc.schedule import encoding
 from nmrqc.schedule.events import Pulse, Rf
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.spins.molecule import Molecule
@@ -59,13 +62,39 @@ def _spin_table(schedule: Schedule, scan: Scan, qubits: Sequence[str] | None) ->
     return Table(header, rows)
 
 
+def expectation_document(schedule: Schedule) -> Document:
+    """Give `expected_fidelity` and `relaxation_loss`, if the pulses are physical."""
+    return dict(expectation(schedule).document()) if is_physical(schedule) else {}
+
+
+def expectation_lines(schedule: Schedule) -> list[str]:
+    """Give the fidelity of physical pulses, and the loss to relaxation of any."""
+    expected = expectation(schedule)
+    loss = f"{expected.relaxation_loss:.2%}" if schedule.molecule.relaxes else "unknown, as the molecule gives no T2"
+    relaxation = f"expected loss to T2 and T1: {loss}"
+    if not is_physical(schedule):
+        return [relaxation]
+    if expected.fidelity is None:
+        return [f"expected fidelity: unknown, as {expected.why_not}", relaxation]
+    which = ", in the worst scan" if len(schedule.points) > 1 or len(schedule.scans) > 1 else ""
+    return [f"expected fidelity: {expected.fidelity:.4f} without relaxation{which}", relaxation]
+
+
+def as_json(schedule: Schedule) -> str:
+    """Return a schedule's JSON form, with the figures of physical pulses at its top level too."""
+    figures = expectation_document(schedule)
+    if not figures:
+        return schedule.to_json()
+    found = json.loads(schedule.to_json())
+    return encoding.layout({"format": found["format"], "version": found["version"], **figures, **found}) + "\n"
+
+
 def summary(schedule: Schedule, qubits: Sequence[str] | None, ignored_below_hz: float | None) -> str:
     """Describe the longest scan, and estimate its losses. `qubits` are the names of a circuit's qubits."""
     molecule = schedule.molecule
     longest = _longest_scan(schedule)
-    loss = f"{relaxation_loss(molecule, longest):.2%}" if molecule.relaxes else "unknown, as the molecule gives no T2"
-    parts = [headline(schedule), str(_spin_table(schedule, longest, qubits)), f"expected loss to T2 and T1: {loss}"]
-    if ignored_below_hz:
+    parts = [headline(schedule), str(_spin_table(schedule, longest, qubits)), "\n".join(expectation_lines(schedule))]
+    if ignored_below_hz and not is_physical(schedule):  # their expected fidelity counts it
         ignored = ignored_loss(molecule, longest, ignored_below_hz)
         parts.append(f"estimated loss to ignored couplings: {ignored:.2%}; verify gives it exactly")
     return stacked(parts)
@@ -82,9 +111,11 @@ def budget_table(result: Verification, molecule: Molecule) -> Table:
 
 def verification_summary(result: Verification, molecule: Molecule, asked_coupling: str | None) -> str:
     how = coupling_used(molecule, asked_coupling, result.coupling)
+    value = f"{result.fidelity:.12f}"
     if result.sampled:
         how += ", on random states"
-    fidelity = f"fidelity {result.fidelity:.12f} without relaxation, {how}"
+        value += f" +- {result.fidelity_error:.1g}"
+    fidelity = f"fidelity {value} without relaxation, {how}"
     expected = f"expected fidelity with all three: {result.expected_fidelity:.4f}"
     return stacked([fidelity, budget_table(result, molecule), expected])
 
