@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from nmrqc.api.compiling import draw as draw
     from nmrqc.api.compiling import scheme as scheme
     from nmrqc.api.compiling import verify as verify
+    from nmrqc.api.designing import PulseDesign as PulseDesign
+    from nmrqc.api.designing import design as design
     from nmrqc.api.experiments import compare_codes as compare_codes
     from nmrqc.api.experiments import label as label
     from nmrqc.api.experiments import process_tomography as process_tomography
@@ -69,6 +71,7 @@ else:
         "analysis.lines": ["Line", "fit_lines"],
         "analysis.peaks": ["Peak"],
         "api.compiling": ["compile", "draw", "scheme", "verify"],
+        "api.designing": ["PulseDesign", "design"],
         "api.experiments": ["compare_codes", "label", "process_tomography", "state_tomography", "two_bit"],
         "api.exporting": ["export"],
         "api.loading": ["example", "examples", "load", "load_schedule", "molecule", "parse"],

@@ -29,6 +29,7 @@ COMMANDS = {
     "simulate": Entry("simulate", "Simulate a sequence or a schedule, and list its lines."),
     "verify": Entry("verify", "Compare the compiled pulses with the gates asked for."),
     "draw": Entry("draw", "Draw the pulses of one scan, in the terminal or as a picture."),
+    "design": Entry("design", "Design one pulse for a file's gates, or for a transfer between states."),
     "scheme": Entry("scheme", "Print a refocusing scheme's sign matrix, or check your own."),
     "report": Entry("report", "Write one HTML page with the source, pulses, spectra, lines and error budget."),
     "label": Entry("label", "Report an effective pure state's scans, signal and purity."),

@@ -12,6 +12,8 @@ RIGHT = """
 from pathlib import Path
 from typing import assert_type
 
+import numpy as np
+
 import nmrqc
 from nmrqc import codes
 
@@ -27,6 +29,9 @@ molecule, unexplained = nmrqc.fit("chloroform", "data")
 assert_type(molecule, nmrqc.Molecule)
 hz, heights = nmrqc.line_list(molecule)
 nmrqc.draw(schedule).savefig("bell.png")
+assert_type(nmrqc.design("bell.nmrq", time="4 ms", jobs=2), nmrqc.PulseDesign)
+assert_type(nmrqc.design(np.eye(2), molecule=molecule, spins=["H"], time=1e-3).schedule, nmrqc.Schedule)
+assert_type(nmrqc.design(molecule, start="Hz", end="Cx").expected_fidelity, float)
 assert_type(codes.named("five-qubit"), nmrqc.codes.StabilizerCode)
 """
 # Each line, and the code of the error that mypy must give it.
@@ -38,6 +43,8 @@ WRONG = {
     'nmrqc.simulate("bell.nmrq", noise="low")': "arg-type",
     'nmrqc.compile("bell.nmrq", pulses="soft")': "arg-type",
     'nmrqc.export("bell.nmrq", "out", to="jeol")': "arg-type",
+    'nmrqc.design("bell.nmrq", tme="4 ms")': "call-arg",
+    'nmrqc.design("bell.nmrq").save_shapes("out", "jeol")': "arg-type",
     "nmrqc.compile(42)": "arg-type",
     'nmrqc.verify("bell.nmrq").fidelty': "attr-defined",
     'nmrqc.fit("chloroform", "data").molecul': "attr-defined",
