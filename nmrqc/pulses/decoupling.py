@@ -1,4 +1,9 @@
-"""Fit the decoupling of a molecule's `decoupled` nuclei, through the sequence and the FID, into a profile's limits."""
+"""Fit the decoupling of a molecule's `decoupled` nuclei, through the sequence and the FID, into a profile's limits.
+
+A decoupler of power P, as a share of the peak, may run for a time t in each scan if
+
+    P <= 1,    t <= longest_decoupling_s,    P t / (t + recycle) <= duty_cycle.
+"""
 
 import math
 from collections.abc import Collection
@@ -14,19 +19,21 @@ _LEAST_SHARE = 0.25  # of the time allowed, what a default acquisition keeps how
 
 
 def _field_hz(channel: RfChannel) -> float:
-    return 250_000 / channel.decoupling_pw90_us
+    """Return the decoupler's amplitude, a quarter turn in its pw90: 1 / (4 pw90)."""
+    return 1e6 / (4 * channel.decoupling_pw90_us)
 
 
-def _power(channel: RfChannel) -> float:
+def decoupler_power(channel: RfChannel) -> float:
     """Return the decoupler's power as a share of the peak."""
     return (_field_hz(channel) / channel.peak_rf_hz) ** 2
 
 
 def _allowed_s(channel: RfChannel, recycle_s: float) -> float:
-    """Return the longest t within the limit on time, and with power * t / (t + recycle) within the duty cycle."""
-    if _power(channel) <= channel.duty_cycle:
+    """Return the longest t at the profile's power. The duty cycle D allows t = recycle D / (P - D), or any if P <= D."""
+    power, duty = decoupler_power(channel), channel.duty_cycle
+    if power <= duty:
         return channel.longest_decoupling_s
-    return min(channel.longest_decoupling_s, recycle_s * channel.duty_cycle / (_power(channel) - channel.duty_cycle))
+    return min(channel.longest_decoupling_s, recycle_s * duty / (power - duty))
 
 
 def _shortened(schedule: Schedule, seconds: float, free: Collection[int]) -> Schedule:
@@ -46,6 +53,8 @@ def _shortened(schedule: Schedule, seconds: float, free: Collection[int]) -> Sch
 
 
 def _longest_scan_s(schedule: Schedule) -> float:
+    """Return the longest time that the decoupler runs: through a scan's events and its acquisition."""
+
     def length(scan: Scan) -> float:
         _, points, width = (scan.acquire or Acquire()).settled(schedule.molecule)
         return scan.duration_s + points / width
@@ -54,6 +63,7 @@ def _longest_scan_s(schedule: Schedule) -> float:
 
 
 def _check_channels(schedule: Schedule, most: int) -> None:
+    """Refuse a scan whose pulses, receiver and decouplers need more than the `most` channels that there are."""
     molecule = schedule.molecule
     nuclei = " and ".join(molecule.decoupled_nuclei)
     if not most:
@@ -72,9 +82,14 @@ def _check_channels(schedule: Schedule, most: int) -> None:
 
 
 def _weakened(channel: RfChannel, nucleus: str, seconds: float, recycle_s: float, strict: bool) -> RfChannel:
-    """Lower the decoupler's power until it is within the peak RF, the duty cycle and the energy of the longest time."""
-    duty = _power(channel) * seconds / (seconds + recycle_s)
-    excess = max(seconds / channel.longest_decoupling_s, duty / channel.duty_cycle, _power(channel))
+    """Lower the decoupler's power until it is within the peak RF, the duty cycle and the energy of the longest time.
+
+    P goes as 1 / pw90^2, so a power that is `excess` times too high needs a pw90 that is sqrt(excess) times as long.
+    If `strict`, a lower power does not excuse a time over the longest.
+    """
+    power = decoupler_power(channel)
+    duty = power * seconds / (seconds + recycle_s)
+    excess = max(power, seconds / channel.longest_decoupling_s, duty / channel.duty_cycle)
     if excess <= 1:
         return channel
     weaker = replace(channel, decoupling_pw90_us=float(math.ceil(channel.decoupling_pw90_us * math.sqrt(excess))))

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from nmrqc.pulses import physical
+from nmrqc.pulses.one_by_one.play import play_scans
 from nmrqc.pulses.safety import check
 from nmrqc.pulses.style import Style
 from nmrqc.schedule.events import Delay, Pulse, Rf
@@ -35,7 +35,7 @@ def _played(scans: list[Scan], molecule: Molecule, style: Style, workers: Worker
 
         done = dict(zip(controlled, shape_scans(controlled, molecule, style, workers)))
     rest = [scan for scan in scans if scan not in done]
-    return done | dict(zip(rest, physical.play_scans(rest, molecule, style, workers)))
+    return done | dict(zip(rest, play_scans(rest, molecule, style, workers)))
 
 
 def realise(schedule: Schedule, style: Style, workers: Workers) -> Schedule:

@@ -1,96 +1,137 @@
-"""Refuse a schedule that a spectrometer cannot play, or that would harm its probe."""
+"""Refuse a schedule that a spectrometer cannot play, or that would harm its probe.
 
-from collections import Counter
+Heating goes as the square of the field a(t). So a channel's energy is counted as the time at its peak RF that would
+heat as much:
+
+    E = integral of (a(t) / peak)^2 dt
+
+Between two rests, E may not pass the channel's longest pulse. Over a whole scan, with its acquisition and its recycle
+delay, E divided by the time may not pass the channel's duty cycle.
+"""
+
+from collections import defaultdict
 
 import numpy as np
 
-from nmrqc.schedule.events import Delay, Event, Gradient, Pulse, Rf
+from nmrqc.pulses.decoupling import decoupler_power
+from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf, Wave
 from nmrqc.schedule.schedule import Scan, Schedule
-from nmrqc.spectrometer.profile import Spectrometer
+from nmrqc.spectrometer.profile import RfChannel, Spectrometer
 from nmrqc.spins.molecule import Molecule
-from nmrqc.support.errors import NmrqcError
+from nmrqc.support.errors import NmrqcError, located
 
-_REST_S = 10e-6  # a gap no longer than this, or than a few gating delays, does not let the probe cool
+_REST_S, _REST_GATINGS = 10e-6, 2.5  # a gap must outlast this time, and this many gating delays, for the probe to cool
+_OVER_LIMIT = 1.0001  # the factor by which a pulse may pass a limit that the profile gives rounded
+_ON_GRID = 1e-12  # in seconds, or as a share of a longer time: what floating point may add to a time on the grid
+_ROUNDING_US = 1e-9
+
+Energies = dict[str, float]  # E for each isotope, in seconds
 
 
-def _check_event(event: Event, profile: Spectrometer, burst: Counter[str]) -> None:
-    """`burst` holds each channel's time at peak power, or its equal in energy, since the last real gap."""
+def _check_playable(event: Event, profile: Spectrometer, name: str) -> None:
+    """Check an event's kind and its timing."""
     if isinstance(event, Pulse):
-        raise NmrqcError("is instantaneous", "compile with --pulses hard or shaped")
+        raise NmrqcError(f"{name} is instantaneous", "compile with --pulses hard or shaped")
     if isinstance(event, Gradient) and not profile.gradient_us:
-        raise NmrqcError(
-            f"is a gradient, and {profile.name} has no gradient coil", "use temporal labelling or a phase cycle"
-        )
-    step = event.step_s if isinstance(event, Rf) else event.duration_s
-    if abs(step - profile.on_grid(step)) > 1e-12 * max(step, 1) or isinstance(event, Rf) and not profile.ticks(step):
-        raise NmrqcError(
-            f"has a step of {step * 1e6:.6g} us, off the {profile.grid_us:g} us grid", "change its duration"
-        )
-    if isinstance(event, Delay) and event.duration_s > max(_REST_S, 2.5 * profile.gating_s):
-        burst.clear()
+        message = f"{name} is a gradient, and {profile.name} has no gradient coil"
+        raise NmrqcError(message, "use temporal labelling or a phase cycle")
+    step_s = event.step_s if isinstance(event, Rf) else event.duration_s
+    off_grid = abs(step_s - profile.on_grid(step_s)) > _ON_GRID * max(step_s, 1)
+    if off_grid or (isinstance(event, Rf) and not profile.ticks(step_s)):
+        message = f"{name} has a step of {step_s * 1e6:.6g} us, off the {profile.grid_us:g} us grid"
+        raise NmrqcError(message, "change its duration")
     if not isinstance(event, Rf):
         return
-    if event.steps > profile.shape_points or event.steps > 1 and step * 1e6 < profile.shortest_us - 1e-9:
+    too_fine = event.steps > 1 and step_s * 1e6 < profile.shortest_us - _ROUNDING_US
+    if too_fine or event.steps > profile.shape_points:
         limit = f"{profile.shape_points} steps of at least {profile.shortest_us:g} us"
-        raise NmrqcError(f"has {event.steps} steps of {step * 1e6:g} us, and the limit is {limit}", "use fewer steps")
-    for wave in event.channels:
-        channel, amplitudes = profile.rf(wave.isotope), np.abs(wave.amplitude_hz)
-        if amplitudes.max() > channel.peak_rf_hz * 1.0001:
-            message = (
-                f"reaches {amplitudes.max():.0f} Hz on {wave.isotope}, over the peak RF of {channel.peak_rf_hz:.0f} Hz"
-            )
-            raise NmrqcError(message, "make the pulse longer and weaker")
-        burst[wave.isotope] += float(np.sum((amplitudes / channel.peak_rf_hz) ** 2)) * step  # type: ignore[assignment]
-        if burst[wave.isotope] * 1e6 > channel.longest_pulse_us * 1.0001:
-            message = (
-                f"brings {wave.isotope} to the energy of {burst[wave.isotope] * 1e6:.0f} us at peak power with no rest"
-            )
-            raise NmrqcError(f"{message}, over the longest pulse of {channel.longest_pulse_us:g} us", "shorten it")
+        message = f"{name} has {event.steps} steps of {step_s * 1e6:g} us, and the limit is {limit}"
+        raise NmrqcError(message, "use fewer steps")
+
+
+def _channel(wave: Wave, profile: Spectrometer, name: str) -> RfChannel:
+    try:
+        return profile.rf(wave.isotope)
+    except NmrqcError as error:
+        raise NmrqcError(f"{name} cannot be played: {error.message}", error.hint) from None
+
+
+def _checked_energy(wave: Wave, step_s: float, since_rest_s: float, channel: RfChannel, name: str) -> float:
+    """Return a wave's energy, once it is known to keep within the peak RF and the longest pulse."""
+    amplitudes = np.abs(wave.amplitude_hz)
+    if amplitudes.max() > channel.peak_rf_hz * _OVER_LIMIT:
+        reached = f"{name} reaches {amplitudes.max():.0f} Hz on {wave.isotope}"
+        message = f"{reached}, over the peak RF of {channel.peak_rf_hz:.0f} Hz"
+        raise NmrqcError(message, "make the pulse longer and weaker")
+    energy_s = float(np.sum((amplitudes / channel.peak_rf_hz) ** 2)) * step_s
+    burst_us = (since_rest_s + energy_s) * 1e6
+    if burst_us > channel.longest_pulse_us * _OVER_LIMIT:
+        reached = f"{name} brings {wave.isotope} to the energy of {burst_us:.0f} us at peak power with no rest"
+        raise NmrqcError(f"{reached}, over the longest pulse of {channel.longest_pulse_us:g} us", "shorten it")
+    return energy_s
+
+
+def _check_events(scan: Scan, profile: Spectrometer, label: str) -> Energies:
+    """Check each event, and return the energy of them all on each channel that they use."""
+    total: Energies = defaultdict(float)
+    since_rest: Energies = defaultdict(float)
+    rest_s = max(_REST_S, _REST_GATINGS * profile.gating_s)
+    for number, event in enumerate(scan.events, 1):
+        name = f"event {number} of {label}"
+        with located(event.where):
+            _check_playable(event, profile, name)
+            if isinstance(event, Delay) and event.duration_s > rest_s:
+                since_rest.clear()
+            elif isinstance(event, Rf):
+                for wave in event.channels:
+                    channel = _channel(wave, profile, name)
+                    energy_s = _checked_energy(wave, event.step_s, since_rest[wave.isotope], channel, name)
+                    since_rest[wave.isotope] += energy_s
+                    total[wave.isotope] += energy_s
+    return {isotope: energy_s for isotope, energy_s in total.items() if energy_s}
+
+
+def _check_decoupling(acquire: Acquire, molecule: Molecule, profile: Spectrometer) -> Energies:
+    """Check the decoupling during an acquisition, and return its energy on each channel."""
+    _, points, width = acquire.settled(molecule)
+    seconds, energies = points / width, {}
+    for isotope in acquire.decouple:
+        channel = profile.rf(isotope)
+        if decoupler_power(channel) > 1:
+            raise NmrqcError(f"decoupling {isotope} is over the peak RF", "raise decoupling_pw90_us", acquire.where)
+        if seconds > (longest_s := channel.longest_decoupling_s):
+            message = f"{isotope} is decoupled for {seconds:.3g} s, over the limit of {longest_s:g} s"
+            raise NmrqcError(message, f"acquire at most {int(longest_s * width)} points", acquire.where)
+        energies[isotope] = decoupler_power(channel) * seconds
+    return energies
 
 
 def _check_scan(scan: Scan, molecule: Molecule, profile: Spectrometer, label: str) -> None:
-    burst: Counter[str] = Counter()
-    energy = dict.fromkeys(molecule.isotopes, 0.0)
-    for number, event in enumerate(scan.events, 1):
-        try:
-            _check_event(event, profile, burst)
-        except NmrqcError as error:
-            joined = error.message if not error.message.startswith("the ") else f"cannot be played: {error.message}"
-            raise NmrqcError(f"event {number} of {label} {joined}", error.hint, event.where) from None
-        for wave in event.channels if isinstance(event, Rf) else ():
-            energy[wave.isotope] += float(np.mean(np.square(wave.amplitude_hz))) * event.duration_s
-    period, used = scan.duration_s + profile.recycle_for(molecule), {name for name in energy if energy[name]}
+    pulsed = _check_events(scan, profile, label)
+    decoupled: Energies = {}
+    period_s, used = scan.duration_s + profile.recycle_for(molecule), set(pulsed)
     if scan.acquire:
-        isotope, points, width = scan.acquire.settled(molecule)
-        period, used = period + points / width, used | {isotope, *scan.acquire.decouple}
-        for name in scan.acquire.decouple:
-            amplitude = 250_000 / profile.rf(name).decoupling_pw90_us
-            if amplitude > profile.rf(name).peak_rf_hz:
-                raise NmrqcError(
-                    f"decoupling {name} is over the peak RF", "raise decoupling_pw90_us", scan.acquire.where
-                )
-            if points / width > (longest := profile.rf(name).longest_decoupling_s):
-                message = f"{name} is decoupled for {points / width:.3g} s, over the limit of {longest:g} s"
-                raise NmrqcError(message, f"acquire at most {int(longest * width)} points", scan.acquire.where)
-            energy[name] += amplitude**2 * points / width
+        decoupled = _check_decoupling(scan.acquire, molecule, profile)
+        observed, points, width = scan.acquire.settled(molecule)
+        period_s += points / width
+        used |= {observed, *decoupled}
     if len(used) > profile.channels:
-        raise NmrqcError(
-            f"{label} uses {len(used)} nuclei, and {profile.name} has {profile.channels} channels", "use fewer"
-        )
-    for name in sorted(used):
-        channel = profile.rf(name)
-        if (duty := energy[name] / channel.peak_rf_hz**2 / period) > channel.duty_cycle:
+        message = f"{label} uses {len(used)} nuclei, and {profile.name} has {profile.channels} channels"
+        raise NmrqcError(message, "use fewer")
+    for isotope in sorted(used):
+        duty, most = (pulsed.get(isotope, 0.0) + decoupled.get(isotope, 0.0)) / period_s, profile.rf(isotope).duty_cycle
+        if duty > most:
             last = next((event.where for event in reversed(scan.events) if isinstance(event, Rf)), None)
-            message = f"{label} has a duty cycle of {duty:.2%} on {name}, over the limit of {channel.duty_cycle:.2%}"
+            message = f"{label} has a duty cycle of {duty:.2%} on {isotope}, over the limit of {most:.2%}"
             raise NmrqcError(message, "use fewer pulses, or less decoupling", last)
 
 
 def check(schedule: Schedule, profile: Spectrometer) -> None:
+    """Raise an error at the first thing that breaks a limit. Scans that share their events are checked once."""
     seen = set()
     for p, point in enumerate(schedule.points):
         for s, scan in enumerate(point.scans):
             if (key := (id(scan.events), scan.acquire)) not in seen:
                 seen.add(key)
-                _check_scan(
-                    scan, schedule.molecule, profile, f"scan {s}" + f" of point {p}" * (len(schedule.points) > 1)
-                )
+                label = f"scan {s} of point {p}" if len(schedule.points) > 1 else f"scan {s}"
+                _check_scan(scan, schedule.molecule, profile, label)
