@@ -62,7 +62,7 @@ def unitary(schedule: Schedule, *, coupling: Coupling = "auto", point: int = 0, 
     """
     molecule = schedule.molecule
     identity = gates.unitary((), len(molecule))
-    propagator = Propagator(molecule, molecule.full_coupling(coupling))
+    propagator = Propagator(molecule, schedule.full_coupling(coupling))
     return as_qobj(propagator.scan(schedule.points[point].scans[scan], identity))
 
 

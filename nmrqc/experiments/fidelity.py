@@ -115,7 +115,8 @@ def _too_dear(spins: int, scans: Sequence[Scan]) -> bool:
         return False
     events = [event for scan in scans for event in scan.events]
     steps = sum(event.steps for event in events if isinstance(event, Rf))
-    return max(len(events) / _MOST_EVENTS, steps / _MOST_STEPS) > 2 ** (MOST_SPINS - spins)
+    size = 2.0 ** (spins - MOST_SPINS)
+    return size * len(events) > _MOST_EVENTS or size * steps > _MOST_STEPS
 
 
 def worst_fidelity(ideal: Schedule, physical: Schedule) -> float | None:

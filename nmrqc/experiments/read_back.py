@@ -51,8 +51,9 @@ def with_acquisitions(schedule: Schedule, most_points: int | None = None) -> Sch
     return _with_scans(schedule, completed)
 
 
-def _short_fids(schedule: Schedule) -> tuple[Fid, ...]:
-    return simulate_schedule(with_acquisitions(schedule, COMPARED_POINTS), Conditions(), Workers()).fids
+def _short_fids(schedule: Schedule, full: bool) -> tuple[Fid, ...]:
+    conditions = Conditions(coupling="full" if full else "weak")
+    return simulate_schedule(with_acquisitions(schedule, COMPARED_POINTS), conditions, Workers()).fids
 
 
 def _from_two_states(scan: Scan, spins: tuple[int, ...]) -> tuple[Scan, Scan]:
@@ -67,10 +68,9 @@ def _from_two_states(scan: Scan, spins: tuple[int, ...]) -> tuple[Scan, Scan]:
     )
 
 
-def _vector_fids(schedule: Schedule) -> tuple[Fid, ...]:
+def _vector_fids(schedule: Schedule, full: bool) -> tuple[Fid, ...]:
     schedule = as_felt(with_acquisitions(schedule, COMPARED_POINTS))
     molecule = schedule.molecule
-    full = molecule.full_coupling("auto")
     runner = VectorRunner(molecule, full)
     runner.propagator = Propagator(molecule, full, quick=True)
     spins = tuple(range(len(molecule)))
@@ -91,8 +91,9 @@ def check_read_back(files: Mapping[str, str], manifest: Manifest, schedule: Sche
     ideal = replace(schedule, molecule=schedule.molecule.ideal())
     played = read_back(files.__getitem__, manifest, ideal.molecule)
     fids = _vector_fids if _has_dear_shapes(ideal) else _short_fids
+    full = schedule.full_coupling("auto")
     errors = []
-    for wanted, found in zip(fids(ideal), manifest.combine(fids(played))):
+    for wanted, found in zip(fids(ideal, full), manifest.combine(fids(played, full))):
         scale = max(np.abs(wanted.signal).max(), 1)
         errors.append(np.abs(wanted.signal - found.signal).max() / scale)
     error = float(max(errors))

@@ -25,6 +25,7 @@ from nmrqc.support import limits
 from nmrqc.support.linalg import Array, z_signs
 
 EXACT_SPINS = 9  # past this, whole unitaries are too slow
+_MOST_AMPLITUDES = 2**17  # in all the random states together: the error is then 0.002 at worst
 _PROBE_COPIES = 6  # held at once while a scan is checked
 _NO_FIDELITY = 1e-12  # keeps a ratio of fidelities finite
 
@@ -174,7 +175,7 @@ def verify_schedule(
     molecule = program.molecule
     n = len(molecule)
     _check_memory(n)
-    full = molecule.full_coupling(coupling)
+    full = schedule.full_coupling(coupling)
     nominal = Propagator(molecule, full, quick=True)
 
     def overlaps(check: _Check, propagator: Propagator, states: Array) -> Array:
@@ -183,7 +184,7 @@ def verify_schedule(
         return traces.overlaps(_on_spins(wanted, molecule, schedule.qubits_out), found)
 
     checks = _checks(program, ideal or schedule, schedule)
-    worst = traces.worst([partial(overlaps, check, nominal) for check in checks], n, EXACT_SPINS)
+    worst = traces.worst([partial(overlaps, check, nominal) for check in checks], n, EXACT_SPINS, _MOST_AMPLITUDES)
 
     busiest = max(checks, key=lambda check: (check.scan.pulse_count, check.scan.duration_s))
     states = traces.probe_states(n, 2**n if n <= EXACT_SPINS else traces.FIRST_STATES)

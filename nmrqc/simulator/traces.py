@@ -14,7 +14,7 @@ from nmrqc.support.linalg import Array
 
 FIRST_STATES = 8
 _AIM = 7e-4  # the standard error that is enough: 0.003 is then over four of them
-_MOST_AMPLITUDES = 2**19  # in all the states together; they bring the error to 0.001 even at F = 1/2
+MOST_AMPLITUDES = 2**19  # in all the states together; they bring the error to 0.001 even at F = 1/2
 _DOUBT, _NEGLIGIBLE = 3, 1e-3  # a scan is looked at again if, so many errors down, it is this far under the worst
 
 Overlaps = Callable[[Array], Array]  # from states in columns to the z of each
@@ -51,23 +51,23 @@ def estimate(z: Array, spins: int) -> Estimate:
     return Estimate(float(np.clip(abs(mean) ** 2 - bias, 0, 1)), float(error))
 
 
-def _refined(scan: Overlaps, spins: int, count: int, found: Estimate) -> Estimate:
+def _refined(scan: Overlaps, spins: int, count: int, most: int, found: Estimate) -> Estimate:
     """Take more states, until the error is small enough."""
-    most = max(_MOST_AMPLITUDES // 2**spins, FIRST_STATES)
     while found.error > _AIM and count < most:
         count = min(math.ceil(count * max((found.error / _AIM) ** 2, 2)), most)
         found = estimate(scan(probe_states(spins, count)), spins)
     return found
 
 
-def worst(scans: Sequence[Overlaps], spins: int, exact_up_to: int) -> Estimate:
+def worst(scans: Sequence[Overlaps], spins: int, exact_up_to: int, most_amplitudes: int = MOST_AMPLITUDES) -> Estimate:
     """Return the lowest of some fidelities. Past so many spins all get a few states, and those that may be lowest more."""
     count = 2**spins if spins <= exact_up_to else FIRST_STATES
+    most = most_amplitudes // 2**spins
     states = probe_states(spins, count)
     rough = [estimate(scan(states), spins) for scan in scans]
     first, *others = sorted(range(len(scans)), key=rough.__getitem__)
-    lowest = _refined(scans[first], spins, count, rough[first])
+    lowest = _refined(scans[first], spins, count, most, rough[first])
     for k in others:
         if max(rough[k].fidelity - _DOUBT * rough[k].error, 0.0) < lowest.fidelity - _NEGLIGIBLE:
-            lowest = min(lowest, _refined(scans[k], spins, count, rough[k]))
+            lowest = min(lowest, _refined(scans[k], spins, count, most, rough[k]))
     return lowest

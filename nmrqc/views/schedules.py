@@ -30,6 +30,8 @@ def headline(schedule: Schedule) -> str:
 
 
 def coupling_used(molecule: Molecule, asked: str | None, used: str) -> str:
+    if asked in (None, "auto") and used == "full" and not molecule.strong_pairs:
+        return "full coupling (the shapes were designed for it)"
     if asked in (None, "auto") and used == "full":
         a, b = (molecule.names[k] for k in molecule.strong_pairs[0])
         return f"full coupling (|J| between {a} and {b} is over 5% of their separation)"

@@ -12,6 +12,8 @@ import nmrqc
 from nmrqc.experiments.expectation import expectation
 from nmrqc.experiments.fidelity import coherent_fidelity
 from nmrqc.experiments.read_back import check_read_back
+from nmrqc.experiments.verification import verify_schedule
+from nmrqc.program.program import Case, Run
 from nmrqc.schedule.events import Acquire, Delay, Rf, Wave
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.simulator import splitting, traces
@@ -138,3 +140,22 @@ def test_reading_back_seven_spins_notices_one_wrong_step():
         wrong = replace(event, channels=(replace(wave, phase_deg=phases), event.channels[1 - k]))
         with pytest.raises(nmrqc.NmrqcError, match="read back"):
             check_read_back(files, manifest, playing(wrong))
+
+
+@pytest.mark.slow
+def test_verify_reaches_twelve_spins_with_an_error_bar():
+    """The spins are uncoupled, so that the fidelity is the product of their own."""
+    offsets = {"13C": range(-9000, 12000, 3000), "1H": range(-800, 1200, 400)}
+    spins = [nmrqc.Spin(f"s{name}{k}", name, float(hz)) for name in offsets for k, hz in enumerate(offsets[name])]
+    molecule = nmrqc.Molecule("twelve", tuple(spins))
+    event = shape(molecule, 40, peak_hz=100.0, step_s=4e-6)
+    program = nmrqc.Program(molecule, (Case((Run((Delay(event.duration_s),)),)),))
+    schedule = Schedule(molecule, (Point((Scan((event,), (0.0,) * 12),)),), molecule.names, molecule.names)
+    wanted = 1.0
+    for spin in spins:
+        alone = Propagator(nmrqc.Molecule("one", (spin,)), False)
+        own = replace(event, channels=tuple(wave for wave in event.channels if wave.isotope == spin.isotope))
+        wanted *= abs(np.vdot(alone.event(Delay(event.duration_s), np.eye(2)), alone.event(own, np.eye(2))) / 2) ** 2
+    found = verify_schedule(program, schedule, "full")
+    assert found.sampled and 0 < found.fidelity_error < 1e-3 and wanted < 0.999
+    assert found.fidelity == pytest.approx(wanted, abs=4 * found.fidelity_error)
