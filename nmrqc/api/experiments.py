@@ -75,6 +75,13 @@ def _on_spins(program: Program, prepare: str | None) -> Program:
     return with_start(program, prepare)
 
 
+def label_protocol(source: Source, overrides: Overrides, method: str | None, coupling: str) -> LabellingProtocol:
+    program = _on_spins(loading.read_source(source, overrides), overrides.prepare)
+    if method:
+        program = replace(program, prepare=Preparation(choose("method", method, PREPARATIONS), program.prepare.spins))
+    return LabellingProtocol(program, coupling)
+
+
 def label(
     source: Source, *, method: Start | None = None, data: Data = None, **options: Unpack[SimulateOptions]
 ) -> LabellingReport:
@@ -88,10 +95,7 @@ def label(
     """
     check_keywords(options, SimulateOptions)
     overrides = build(Overrides, options)
-    program = _on_spins(loading.read_source(source, overrides), overrides.prepare)
-    if method:
-        program = replace(program, prepare=Preparation(choose("method", method, PREPARATIONS), program.prepare.spins))
-    return perform(LabellingProtocol(program, options.get("coupling", "auto")), data, options)
+    return perform(label_protocol(source, overrides, method, options.get("coupling", "auto")), data, options)
 
 
 def state_protocol(

@@ -1,6 +1,6 @@
 """`nmrqc label`: how good an effective pure state is."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +11,10 @@ from nmrqc.api.options import Overrides
 from nmrqc.cli import options as shared
 from nmrqc.cli.measuring import perform_or_export
 from nmrqc.cli.printing import print_json, warn
-from nmrqc.experiments.state_tomography import LabellingProtocol
-from nmrqc.program.program import Preparation
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.options import build
 from nmrqc.views import doubts
 from nmrqc.views.tomography_tables import labelling_summary
-
-
-def _protocol(source: loading.Source, overrides: Overrides, method: str | None, coupling: str) -> LabellingProtocol:
-    program = experiments._on_spins(loading.read_source(source, overrides), overrides.prepare)
-    if method:
-        program = replace(program, prepare=Preparation(method, program.prepare.spins))
-    return LabellingProtocol(program, coupling)
 
 
 @click.command()
@@ -48,7 +39,7 @@ def label(
     if file is None and not (method and "molecule" in options):
         raise NmrqcError("label needs a file, or --molecule and --method", "try: --molecule alanine --method spatial")
     source = file if file else loading.parse("", molecule=options.pop("molecule"))
-    protocol = _protocol(source, build(Overrides, options), method, options.get("coupling", "auto"))
+    protocol = experiments.label_protocol(source, build(Overrides, options), method, options.get("coupling", "auto"))
     report = perform_or_export(protocol, options, measuring, as_json, force)
     warn(*doubts.about_undetermined(report.undetermined))
     if as_json:

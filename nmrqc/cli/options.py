@@ -185,4 +185,7 @@ measuring = bundle(
     export=output("--export", metavar="FOLDER", help="Write the experiment's pulse programs, and stop."),
     to=vendor,
     data=option("--data", type=PATH, metavar="FOLDER", help="Analyse the datasets that those programs gave."),
+    threshold=option(
+        "--threshold", type=click.FloatRange(0, 1), help="The least expected fidelity to export; 0.9 by default."
+    ),
 )

@@ -22,7 +22,7 @@ def phase_sense(folder: Path, as_json: bool) -> None:
     """
     dataset = read_experiments(folder)
     degrees, share = phase_calibration.phase_sense(dataset.fids)
-    verdict = calibration.verdict(degrees, share)
+    verdict = phase_calibration.verdict(degrees, share)
     if as_json:
         print_json("phase_sense", {"y_from_x_deg": degrees, "shaped_share": share, "phase_sign": verdict})
     else:

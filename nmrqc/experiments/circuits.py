@@ -57,7 +57,7 @@ def with_readout(program: Program, method: str) -> Program:
     program = started(program, method)
     recipe = labelling.recipe(molecule, program.prepare)
     spins = [circuit.spins_out[qubit] for qubit in circuit.measured]
-    readout = Readout(molecule, spins, full=False)
+    readout = Readout(molecule, spins, "weak")
     program = labelling.label(program)
     spectra = [readout.runs(program.cases[0].runs, setting) for setting in readout.one_each()]
     if recipe:
@@ -113,7 +113,7 @@ def read_outcome(molecule: Molecule, record: object, fids: Sequence[Fid], coupli
     """Read the FIDs of a circuit's readout, simulated or measured."""
     layout = _layout(molecule, record)
     count = len(layout.measured)
-    readout = Readout(molecule, list(layout.measured.values()), molecule.full_coupling(coupling))
+    readout = Readout(molecule, list(layout.measured.values()), coupling)
     if len(fids) not in (count, count + len(readout.acquisitions)):
         raise NmrqcError(f"{len(fids)} FIDs are not the readout of {count} qubits", "give one for each of its points")
     gains = dict.fromkeys(molecule.isotopes, 1 + 0j)

@@ -183,7 +183,7 @@ class ProcessProtocol(Protocol[ProcessTomography]):
         self.target = _target(program, register)
         self.weight = sum(run.weight for run in self.process)
         spins = (*register.everything, *self.reference)
-        self.readout = Readout(molecule, spins, molecule.full_coupling(coupling), self.process[0].acquire)
+        self.readout = Readout(molecule, spins, coupling, self.process[0].acquire)
         self.measurements = Measurements(replace(program, prepare=Preparation()), self.readout)
         self.settings = self.readout.choose(self.words[1:])
         self.measurements.add("depolarised", prefixed(_depolarised(molecule), self.process), self.settings)

@@ -23,9 +23,9 @@ from nmrqc.pulses.control.window import Terms
 from nmrqc.pulses.one_pulse import USUAL_FIDELITY, gates_as_one_pulse, transfer_as_one_pulse
 from nmrqc.pulses.sizes import RF_ERROR
 from nmrqc.pulses.style import Style
-from nmrqc.schedule.events import Delay, Rf
+from nmrqc.schedule.events import Rf
 from nmrqc.schedule.probe import as_felt
-from nmrqc.schedule.schedule import Point, Scan, Schedule
+from nmrqc.schedule.schedule import DESIGNED_FOR, Point, Scan, Schedule
 from nmrqc.simulator.propagator import Propagator
 from nmrqc.spectrometer import profile as profiles
 from nmrqc.spectrometer.profile import Spectrometer
@@ -148,17 +148,19 @@ def _judged(
         raise NmrqcError(message, "allow that much time")
     schedule = replace(schedule, rise_s=style.spectrometer.rise_s(schedule.molecule))
     safety.check(schedule, style.spectrometer)
-    (scan,), (felt,) = schedule.scans, as_felt(schedule).scans
+    (felt,) = as_felt(schedule).scans
     goal = style.fidelity or USUAL_FIDELITY
     scales = (1.0, 1 - RF_ERROR, 1 + RF_ERROR)
     fidelity, *off = (task.fidelity(felt, schedule.molecule, scale, 0.0) for scale in scales)
     if fidelity < goal:
         missed = f"the fidelity is {fidelity:.5f}, short of the {goal:g} aimed at"
         warnings += (f"{missed}; {_remedy(schedule, searched)}",)
-    about = {**schedule.about, "pulses": "shaped"}
-    # An export plays a schedule as it is if that names a spectrometer and acquires. So it must have its dead time.
-    if scan.acquire is None or isinstance(scan.events[-1], Delay):
-        about["spectrometer"] = style.spectrometer.name
+    about = {
+        **schedule.about,
+        "pulses": "shaped",
+        "spectrometer": style.spectrometer.name,
+        DESIGNED_FOR: "full coupling",
+    }
     schedule = record(replace(schedule, about=about), fidelity)
     recorded = schedule.about["expected_fidelity"]
     return OnePulse(schedule, recorded, min(off), goal, searched, warnings, task, style.spectrometer)
@@ -205,7 +207,7 @@ def design_transfer(
     limits.at_most(len(molecule), WHOLE_UP_TO, "spins for a transfer", hint)
     style = _style(options)
     reachable = replace(style, fidelity=(style.fidelity or USUAL_FIDELITY) * task.bound)
-    scan = transfer_as_one_pulse(task.start, task.end, molecule, seconds, reachable, workers)
+    scan = transfer_as_one_pulse(task.start, task.end, task.bound, molecule, seconds, reachable, workers)
     states = {"from": {word: size for size, word in task.start}, "to": {word: size for size, word in task.end}}
     about = {"transfer": {**states, "bound": task.bound}, "fidelity": style.fidelity, "design_seed": style.seed}
     schedule = Schedule(molecule, (Point((scan,)),), molecule.names, molecule.names, about=about)

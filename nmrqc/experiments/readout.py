@@ -21,6 +21,7 @@ from nmrqc.program.program import Run
 from nmrqc.schedule.events import Acquire, Pulse
 from nmrqc.signals.fid import Fid
 from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.transitions import MOST_LINES, find_transitions
 from nmrqc.support.errors import NmrqcError
 from nmrqc.support.linalg import Array
 
@@ -28,6 +29,9 @@ _PULSE_PHASES_DEG = {"x": 0.0, "y": 90.0}
 _COUPLING_PERIODS = 2  # a record of this many times 1/J resolves a splitting
 _FEWEST_POINTS, _MOST_POINTS = 512, 32768  # enough to estimate the noise, and few enough to fit quickly
 _COVER_ATTEMPTS = 20  # greedy covers, each with its own order of breaking ties
+_EXPLAINED = 1e-6  # a misfit under this share of an FID needs no better model
+_CLEARLY_BETTER = 0.99  # of the weak model's misfit, once both are counted for each degree of freedom
+_MOST_FULL_SPINS = 8  # more have too many lines to fit
 _MANY_WORDS = 300  # from this many on, further attempts take too long
 
 # For no pulse, 90 degrees about x and 90 degrees about y: the Pauli, and its sign, that ends up as X, Y and Z.
@@ -94,28 +98,44 @@ class _Reading:
 class Readout:
     """The spectra that measure Pauli words on some spins of a molecule. Words have one letter for each of `spins`.
 
-    `full` asks for full coupling. If `like` sets its points or its width, its channel is recorded in the same way.
+    If `like` sets its points or its width, its channel is recorded in the same way. Where `coupling` is auto and comes
+    out weak, an FID is still read under full coupling if that explains it better: flip-flop terms move real lines by
+    J^2 / 4 (v_i - v_j), which a long record shows.
     """
 
-    def __init__(self, molecule: Molecule, spins: Sequence[int], full: bool, like: Acquire | None = None) -> None:
+    def __init__(self, molecule: Molecule, spins: Sequence[int], coupling: str, like: Acquire | None = None) -> None:
         self.molecule = molecule
         self.spins = tuple(spins)
-        self.full = full
+        self.full = molecule.full_coupling(coupling)
+        self._may_be_full = coupling == "auto" and not self.full and bool(molecule.like_pairs)
         channels = dict.fromkeys(molecule.spins[k].isotope for k in spins)
         self.acquisitions = {name: _short_acquisition(molecule, name) for name in channels}
         if like and (like.points or like.width_hz):
             isotope, _, _ = like.settled(molecule)
             if isotope in channels:
                 self.acquisitions[isotope] = replace(like, phase_deg=0.0, decouple=()).complete(molecule)
-        self._fits: dict[tuple[str, int, float], tuple[LineFit, Terms]] = {}
+        self._fits: dict[tuple[str, bool, int, float], tuple[LineFit, Terms]] = {}
         self._words: dict[tuple[Setting, int], list[tuple[str, int]]] = {}
 
-    def _fit(self, isotope: str, points: int, width: float) -> tuple[LineFit, Terms]:
-        key = (isotope, points, width)
+    def _fit(self, isotope: str, points: int, width: float, full: bool = False) -> tuple[LineFit, Terms]:
+        key = (isotope, full or self.full, points, width)
         if key not in self._fits:
-            fit = line_fit(self.molecule, isotope, self.full, points, width)
+            fit = line_fit(self.molecule, *key)
             self._fits[key] = fit, determined_terms(fit, self.spins)
         return self._fits[key]
+
+    def _best_fit(self, fid: Fid) -> tuple[LineFit, Terms]:
+        record = fid.isotope, len(fid.signal), fid.width_hz
+        usual = self._fit(*record)
+        if not self._may_be_full or len(self.molecule) > _MOST_FULL_SPINS:
+            return usual
+        misfit = usual[0].noise(fid.signal)
+        if misfit <= _EXPLAINED * np.abs(fid.signal).max():
+            return usual
+        if len(find_transitions(self.molecule, fid.isotope, True).hz) > MOST_LINES:
+            return usual
+        full = self._fit(*record, full=True)
+        return full if full[0].noise(fid.signal) < _CLEARLY_BETTER * misfit else usual
 
     def _word_before(self, setting: Setting, spin: int, axis: str, partners: tuple[int, ...]) -> tuple[str, int]:
         """Return the word, and its sign, that a setting's pulses turn into X or Y on a spin times Z on its partners."""
@@ -185,7 +205,7 @@ class Readout:
 
     def gain(self, reference: Fid) -> complex:
         """Return the signal, with its phase, that a spin with <Z> = 1 would give on this spectrometer."""
-        fit, _ = self._fit(reference.isotope, len(reference.signal), reference.width_hz)
+        fit, _ = self._best_fit(reference)
         total = complex(fit.integrals(reference.signal).sum())
         if not abs(total) > 0:
             raise NmrqcError(f"the {reference.isotope} reference spectrum is empty", "check that scan")
@@ -196,7 +216,7 @@ class Readout:
         if fid.isotope != setting.isotope:
             raise NmrqcError(f"expected a {setting.isotope} FID, and got {fid.isotope}", "check their order")
         gain = gains[fid.isotope]
-        fit, terms = self._fit(fid.isotope, len(fid.signal), fid.width_hz)
+        fit, terms = self._best_fit(fid)
         signal, doubt = fit.without_echoes(fid.signal)
         y_plus_ix = -terms.estimator @ fit.project(signal) / gain
         values = np.column_stack([y_plus_ix.imag, y_plus_ix.real]).ravel()  # X, then Y, of each term

@@ -180,7 +180,9 @@ def simulate_schedule(schedule: Schedule, conditions: Conditions, workers: Worke
     """Simulate every point of a schedule."""
     lengths = [acquisition(point).settled(schedule.molecule)[1] for point in schedule.points]
     limits.fits_in_memory(_BYTES_PER_POINT * sum(lengths), "holding the FIDs", "use fewer points, or a shorter sweep")
-    found = averaging.average(Job(schedule, conditions.engine, conditions.coupling), workers, conditions.samples)
+    full = schedule.full_coupling(conditions.coupling)
+    coupling = "full" if full else "weak"
+    found = averaging.average(Job(schedule, conditions.engine, coupling), workers, conditions.samples)
     fids = []
     integrals = []
     for index, (point, values, length) in enumerate(zip(schedule.points, found.values, lengths)):
@@ -188,12 +190,11 @@ def simulate_schedule(schedule: Schedule, conditions: Conditions, workers: Worke
         noise = _noise(conditions.noise, conditions.seed, index, point, length)
         fids.append(as_fid(schedule, point, values[:length] + noise))
         integrals.append(values[length:])
-    full = schedule.molecule.full_coupling(conditions.coupling)
     return Simulation(
         schedule=_with_conditions(schedule, conditions),
         fids=tuple(fids),
         engine=conditions.engine,
-        coupling="full" if full else "weak",
+        coupling=coupling,
         warnings=(*found.warnings(), *_warnings(schedule, fids, full)),
         error=found.error + found.stepping_error,
         inaccuracies=tuple(found.warnings()),

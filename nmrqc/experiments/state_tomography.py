@@ -115,7 +115,7 @@ class StateProtocol(Protocol[StateTomography]):
         labelled = labelling.label(program)
         runs = only_case(labelled)
         self.weight = sum(run.weight for run in only_case(program))
-        readout = Readout(molecule, register.everything, molecule.full_coupling(coupling), runs[0].acquire)
+        readout = Readout(molecule, register.everything, coupling, runs[0].acquire)
         if populations:
             settings = readout.one_each()[: len(register.spins)]
         else:

@@ -58,9 +58,7 @@ def assemble(
             waves = (_in_frame(wave, frame[molecule.channel(wave.isotope)[0]]) for wave in item.channels)
             events.append(replace(item, channels=tuple(waves)))
         elif isinstance(item, Gradient):
-            undone = isinstance(following, Play) and any(
-                getattr(s, "kind", "") == "crusher" for s in following.window.plan
-            )
+            undone = isinstance(following, Play) and following.window.follows_a_gradient
             events.append(replace(item, added_s=profile.gradient_s if undone else 0.0))
     played = tuple(event for event in events if not isinstance(event, Delay) or event.duration_s)
     return played, tuple(round(wrap(-math.degrees(angle), 360), 9) + 0.0 for angle in frame)

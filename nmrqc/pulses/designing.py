@@ -6,7 +6,7 @@ Every choice depends only on the window and its aim, and not on time or on where
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,35 +16,65 @@ import numpy as np
 from nmrqc.pulses.control.search import Aim, Search, advance, begin
 from nmrqc.pulses.control.window import Window
 from nmrqc.pulses.style import Style
+from nmrqc.spins.molecule import Molecule
 from nmrqc.support import cache
 from nmrqc.support.linalg import Array
 from nmrqc.support.parallel import Workers, on_every_core
 from nmrqc.support.progress import meter
 
 _METHOD = 2  # raise it when a change here should retire cached pulses
-_SMALL_UP_TO = 4  # spins
-# For a small molecule and for a large one: the infidelity aimed at in a scan, the most in one window, and the rounds.
-_SMALL, _LARGE = (5e-4, 6e-5, 11), (1e-3, 3e-4, 20)
 _MOST_EFFORT = 8  # times the usual rounds, for a higher fidelity
-_POOR = 10.0  # times the goal: a search that ends worse is started afresh, if rounds are left
-_MOST_STARTS = 3
+_POOR = 3.0  # times the goal: a search that ends worse is started afresh, if the aim allows
+_FAILED = 0.01  # and at this infidelity, once in any case
 
 
-def aims(scans: Iterable[Iterable[Window]], style: Style) -> dict[Window, Aim]:
+@dataclass(frozen=True)
+class _Usual:
+    """What is aimed at unless the user says: a scan's infidelity, the most for one window, and its rounds and starts.
+
+    Past `long_s` of RF relaxation costs far more than the pulses do, so the aim is eased by the square of the length.
+    """
+
+    scan: float
+    window: float
+    rounds: int
+    starts: int
+    long_s: float
+
+
+_TINY, _SMALL, _LARGE = (
+    _Usual(5e-4, 6e-5, 16, 5, 0.08),
+    _Usual(5e-4, 6e-5, 13, 2, 0.08),
+    _Usual(1e-3, 3e-4, 26, 1, 0.055),
+)
+_MOST_EASED = 0.02
+_ESTIMATE_SHARE = 0.7  # of an infidelity that the user asks for, as a search only estimates its own
+
+
+def _rf_seconds(windows: Iterable[Window]) -> float:
+    return sum(window.waveform.seconds for window in windows)
+
+
+def aims(scans: Sequence[Sequence[Window]], molecule: Molecule, style: Style) -> dict[Window, Aim]:
     """Share a scan's infidelity among its windows by their lengths. The errors of n equal windows can add up as n^2."""
-    found: dict[Window, Aim] = {}
+    usual = {1: _TINY, 2: _TINY, 3: _TINY, 4: _SMALL}.get(len(molecule), _LARGE)
+    longest_s = max(map(_rf_seconds, scans))
+    if style.fidelity is None:
+        easing = min(max(longest_s / usual.long_s, 1.0) ** 2, _MOST_EASED / usual.scan)
+        allowed, most = easing * usual.scan, easing * usual.window
+    else:
+        allowed = most = _ESTIMATE_SHARE * (1 - style.fidelity)
+    rounds = round(usual.rounds * min(max(math.sqrt(usual.scan / allowed), 1.0), _MOST_EFFORT))
+    goals: dict[Window, float] = {}
     for windows in scans:
-        counts = Counter(windows)
-        total_s = sum(window.waveform.seconds * count for window, count in counts.items())
-        for window, count in counts.items():
-            usual, most, rounds = _SMALL if len(window.waveform.molecule) <= _SMALL_UP_TO else _LARGE
-            allowed = usual if style.fidelity is None else 0.7 * (1 - style.fidelity)
-            share = allowed * window.waveform.seconds / total_s / count
-            goal = 2 ** (math.floor(2 * math.log2(min(share, most) if style.fidelity is None else share)) / 2)
-            effort = min(max(math.sqrt(usual / allowed), 1.0), _MOST_EFFORT)
-            if window not in found or goal < found[window].infidelity:
-                found[window] = Aim(goal, round(rounds * effort), style.seed)
-    return found
+        for window, count in Counter(windows).items():
+            share = allowed * window.waveform.seconds / longest_s / count
+            goals[window] = min(share, goals.get(window, most))
+    # Goals are rounded down to a power of the square root of two, so that a small edit finds most windows in the cache.
+    return {
+        window: Aim(2 ** (math.floor(2 * math.log2(goal)) / 2), rounds, style.seed, usual.starts)
+        for window, goal in goals.items()
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +118,8 @@ class _Contest:
         stored = cache.fetch(self.path)
         if stored and stored.keys() == {"parameters", "progress"}:
             self.searches = [
-                Search(int(start), parameters, infidelity, damping, int(rounds), int(idle), bool(polishing), bool(done))
-                for parameters, (start, infidelity, damping, rounds, idle, polishing, done) in zip(
+                Search(int(start), parameters, infidelity, damping, int(rounds), int(stage), bool(finished))
+                for parameters, (start, infidelity, damping, rounds, stage, finished) in zip(
                     stored["parameters"], stored["progress"].tolist()
                 )
             ]
@@ -97,9 +127,7 @@ class _Contest:
             self.searches = [begin(self.window, self.aim, start) for start in range(self.starts)]
 
     def save(self) -> None:
-        progress = [
-            (s.start, s.infidelity, s.damping, s.rounds, s.idle, s.polishing, s.finished) for s in self.searches
-        ]
+        progress = [(s.start, s.infidelity, s.damping, s.rounds, s.stage, s.finished) for s in self.searches]
         cache.store(self.path, parameters=np.array([s.parameters for s in self.searches]), progress=np.array(progress))
 
     def judge(self) -> None:
@@ -110,9 +138,8 @@ class _Contest:
         elif len(running) > 2 and running[0].rounds % max(self.aim.rounds // 8, 2) == 0:
             running = running[: max(len(running) // 2, 2)]
         self.searches = [s if s in running else replace(s, finished=True) for s in self.searches]
-        spent = sum(search.rounds for search in self.searches)
-        poor = best.infidelity > _POOR * self.aim.infidelity
-        if not running and poor and len(self.searches) < _MOST_STARTS and spent < self.aim.rounds:
+        allowed = self.aim.starts if best.infidelity < _FAILED else max(self.aim.starts, 2)
+        if not running and best.infidelity > _POOR * self.aim.infidelity and len(self.searches) < allowed:
             self.searches.append(begin(self.window, self.aim, len(self.searches)))
 
     def design(self) -> Design:

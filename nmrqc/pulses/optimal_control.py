@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from nmrqc.pulses.assembly import assemble
-from nmrqc.pulses.control.plan import Step
+from nmrqc.pulses.control.plan import Step, Wait
 from nmrqc.pulses.designing import aims, design_windows
 from nmrqc.pulses.pieces import Piece, Stretch, merged, pieces_of
 from nmrqc.pulses.sizes import Sizes
@@ -24,6 +24,11 @@ from nmrqc.support.parallel import Workers
 Played = tuple[tuple[Event, ...], tuple[float, ...]]  # events, and the z rotations owed after them, in degrees
 
 
+def _planned_s(runs: list[list[Piece]]) -> float:
+    stretches = (piece for run in runs for piece in run if isinstance(piece, Stretch))
+    return sum(step.seconds for stretch in stretches for step in stretch.steps if isinstance(step, Wait))
+
+
 def _play(
     scans: Sequence[tuple[list[list[Piece]], Acquire | None]],
     molecule: Molecule,
@@ -33,12 +38,13 @@ def _play(
 ) -> list[Played]:
     stretches = {piece for runs, _ in scans for run in runs for piece in run if isinstance(piece, Stretch)}
     sizes = Sizes.suiting(molecule, style, [stretch.steps for stretch in stretches])
+    sizes = replace(sizes, longest_scan_s=max(_planned_s(runs) for runs, _ in scans))
     layouts = []
     for runs, acquire in scans:
         free = by_channel(sizes) if keep_aligned else free_at_the_end(acquire, sizes)
         layouts.append(lay_out(runs, acquire, free, sizes))
     windows = [[item.window for item in items if isinstance(item, Play)] for items in layouts]
-    designs = design_windows(aims(windows, style), workers)
+    designs = design_windows(aims(windows, molecule, style), workers)
     return [assemble(items, designs, molecule, style.spectrometer) for items in layouts]
 
 

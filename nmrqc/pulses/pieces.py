@@ -140,8 +140,10 @@ def pieces_of(scans: Sequence[Scan], molecule: Molecule) -> list[list[list[Piece
     coded = [[numbers.setdefault(piece, len(numbers)) for piece in pieces] for pieces in flat]
     in_scans: dict[int | tuple[int, int], set[int]] = defaultdict(set)
     for scan, codes in enumerate(coded):
-        for key in (*codes, *pairwise(codes)):
-            in_scans[key].add(scan)
+        for code in codes:
+            in_scans[code].add(scan)
+        for pair in pairwise(codes):
+            in_scans[pair].add(scan)
     found = []
     for pieces, codes in zip(flat, coded):
         runs = [pieces[:1]]

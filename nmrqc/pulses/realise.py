@@ -6,7 +6,7 @@ from nmrqc.pulses.one_by_one.play import play_scans
 from nmrqc.pulses.safety import check
 from nmrqc.pulses.style import Style
 from nmrqc.schedule.events import Delay, Pulse, Rf
-from nmrqc.schedule.schedule import Scan, Schedule
+from nmrqc.schedule.schedule import DESIGNED_FOR, Scan, Schedule
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import Location, located
 from nmrqc.support.parallel import Workers
@@ -52,6 +52,8 @@ def realise(schedule: Schedule, style: Style, workers: Workers) -> Schedule:
             "pulses": "shaped" if style.shaped else "hard",
             "spectrometer": style.spectrometer.name,
         }
+        if any(_needs_control(scan, schedule.molecule, style) for scan in distinct):
+            about[DESIGNED_FOR] = "full coupling"
         played = replace(schedule, points=points, about=about, rise_s=style.spectrometer.rise_s(schedule.molecule))
         check(played, style.spectrometer)
     return played

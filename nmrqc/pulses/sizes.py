@@ -18,10 +18,19 @@ from nmrqc.support.errors import NmrqcError
 
 RF_ERROR, OFFSET_ERROR_HZ = 0.03, 5.0  # what every shape tolerates, unless the sample is worse
 _MOST_RF_ERROR = 0.12
-_BEATS = 2.15  # a lone turn lasts this many beats between the nearest spins that are to be told apart
+_BEATS, _AMPLE_BEATS = (
+    2.15,
+    2.4,
+)  # a lone turn lasts this many beats between the nearest spins that are to be told apart
+_AMPLE_UP_TO_S = 2.9e-3  # it takes the ample number where that is no longer than this
 _SHORTEST_TURN_S, _LONGEST_TURN_S = 1.2e-3, 0.5
+# Like spins that are pulsed alike are still told apart, to refocus a coupling this large, if they are this far apart.
+_NOTICED_J_HZ, _REFOCUSED_FROM_HZ = 8.0, 500.0
 _TURNS_AT_PEAK = 6.0  # and at least as long as this many whole turns at the peak RF
-_WINDOW_S, _PAIRS_WINDOW_S = 8.5e-3, 3e-3  # longer ones give more freedom, but each step costs their length cubed
+# Longer windows give more freedom, but a step of the search costs their length cubed.
+_TINY_UP_TO, _TINY_WINDOW_S, _WINDOW_S, _PAIRS_WINDOW_S = 3, 0.012, 8.5e-3, 3e-3
+_SLOT_SLACK, _MOST_CROWDED = 1.6, 2.5  # real time and spare slots over a plan's time; and how far windows may grow
+_POINTS_SHARE = 0.6  # of the points that a shape may have, as windows come out uneven
 _BAND_HZ = 3000.0
 _STEPS_PER_CYCLE, _LONGEST_STEP_S = 9, 2e-5
 _HOP_S, _LONE_BLOCK_HOP_S = 3e-5, 4e-5  # the first keeps the error from splitting off unlike couplings near 1e-5
@@ -31,9 +40,9 @@ _DUTY_SHARE = 0.25  # of the duty cycle's energy, for one window
 
 
 def _nearest_distinct(molecule: Molecule, plans: Iterable[Iterable[Step]]) -> float:
-    """Return the least separation, in Hz, of like spins that some plan treats differently."""
+    """Return the least separation, in Hz, of like spins that some plan treats differently, or that need refocusing."""
     pairs = {pair for name in molecule.isotopes for pair in combinations(molecule.channel(name), 2)}
-    distinct = set()
+    distinct: set[tuple[int, int]] = set()
     for plan in plans:
         own: list[list[object]] = [[] for _ in molecule.spins]
         for step in plan:
@@ -47,6 +56,12 @@ def _nearest_distinct(molecule: Molecule, plans: Iterable[Iterable[Step]]) -> fl
         if molecule.offsets[a] == molecule.offsets[b]:
             message = f"{molecule.names[a]} and {molecule.names[b]} are like spins at one offset, so no shape tells them apart"
             raise NmrqcError(message, "give each its own offset or shift")
+    for a, b in molecule.like_pairs:
+        if (
+            abs(molecule.zz[a, b]) > _NOTICED_J_HZ
+            and abs(molecule.offsets[a] - molecule.offsets[b]) > _REFOCUSED_FROM_HZ
+        ):
+            distinct.add((a, b))
     return float(min((abs(molecule.offsets[a] - molecule.offsets[b]) for a, b in distinct), default=math.inf))
 
 
@@ -62,7 +77,7 @@ def _channels(molecule: Molecule, profile: Spectrometer, plans: list[tuple[Step,
         if name in turned or name in others[:spare]:
             rf = profile.rf(name)
             longest_s = min(rf.longest_pulse_us / 1e6, _DUTY_SHARE * rf.duty_cycle * profile.recycle_for(molecule))
-            found.append(Channel(name, rf.peak_rf_hz, _BAND_HZ, longest_s, getattr(rf, "rise_us", 0.0) / 1e6))
+            found.append(Channel(name, min(rf.peak_rf_hz, rf.hard_hz), _BAND_HZ, longest_s, rf.rise_us / 1e6))
     return tuple(found)
 
 
@@ -83,19 +98,30 @@ class Sizes:
     margin_s: float
     rf_error: float
     offset_error_hz: float
+    length_is_set: bool
+    longest_scan_s: float = 0.0
 
     @classmethod
     def suiting(cls, sample: Molecule, style: Style, plans: list[tuple[Step, ...]]) -> "Sizes":
         profile = style.spectrometer
         channels, nearest = _channels(sample, profile, plans), _nearest_distinct(sample, plans)
         weakest = min((channel.peak_hz for channel in channels), default=math.inf)
-        turn_s = style.length_s or max(_BEATS / nearest, _TURNS_AT_PEAK / weakest, _SHORTEST_TURN_S)
+        beats_s = max(_BEATS / nearest, min(_AMPLE_BEATS / nearest, _AMPLE_UP_TO_S))
+        turn_s = style.length_s or max(beats_s, _TURNS_AT_PEAK / weakest, _SHORTEST_TURN_S)
         if turn_s > _LONGEST_TURN_S:
             message = f"like spins {nearest:g} Hz apart need a shape of {turn_s:.2g} s"
             raise NmrqcError(message, "they are too close to address")
         half_width_hz = max(spin.spread for spin in sample.spins) / (2 * math.pi)
         margin_s = profile.on_grid(turn_s / 2 if style.length_s else round(turn_s / 2, 5))
-        return cls(sample.ideal(), profile, channels, margin_s, _rf_error(sample), max(OFFSET_ERROR_HZ, half_width_hz))
+        return cls(
+            sample.ideal(),
+            profile,
+            channels,
+            margin_s,
+            _rf_error(sample),
+            max(OFFSET_ERROR_HZ, half_width_hz),
+            bool(style.length_s),
+        )
 
     @classmethod
     def for_any_task(cls, sample: Molecule, style: Style) -> "Sizes":
@@ -122,11 +148,14 @@ class Sizes:
     def _shortest_step_s(self) -> float:
         return max(self.profile.shape_step_us, self.profile.shortest_us, self.profile.grid_us) / 1e6
 
-    def longest_window_s(self, total_s: float) -> float:
-        """Return the usual length; or more, for a scan that would otherwise run out of slots for shapes."""
-        usual = max(_PAIRS_WINDOW_S if self.by_pairs else _WINDOW_S, 3 * self.margin_s)
-        crowded = 2 * total_s * len(self.channels) / self.profile.shape_slots
-        return min(max(usual, min(crowded, 2.5 * usual)), 0.7 * self.profile.shape_points * self._longest_step_s)
+    @property
+    def window_s(self) -> float:
+        """The usual length of a window; or more, if the longest scan would run out of slots for shapes."""
+        by_size = _TINY_WINDOW_S if len(self.molecule) <= _TINY_UP_TO else _WINDOW_S
+        usual = max(_PAIRS_WINDOW_S if self.by_pairs else by_size, 3 * self.margin_s)
+        crowded = _SLOT_SLACK * self.longest_scan_s * len(self.channels) / self.profile.shape_slots
+        by_points = _POINTS_SHARE * self.profile.shape_points * self._longest_step_s
+        return min(max(usual, min(crowded, _MOST_CROWDED * usual)), by_points)
 
     def waveform(self, seconds: float) -> tuple[Waveform, int]:
         """Return the waveform, on the grid, that is nearest to this length without passing it; and the steps in a hop."""
@@ -137,7 +166,7 @@ class Sizes:
         options = []
         for ticks in range(most, max(int(0.75 * most), fewest) - 1, -1):
             step_s = profile.seconds(ticks)
-            usual = max(round(hop_s / step_s), 1)
+            usual = max(round(min(hop_s, seconds / (4 * CELL_HOPS)) / step_s), 1)
             for hop_steps in {usual, max(usual - 1, 1)}:
                 cell = CELL_HOPS * hop_steps
                 steps = max(min(profile.ticks(seconds) // ticks, profile.shape_points) // cell, 2) * cell

@@ -24,6 +24,8 @@ from nmrqc.support.errors import Location
 LEAST_STRETCH, PULSE_SHARE, MOST_STRETCH = 1.12, 0.4, 1.36
 _CUT_MARGIN_S = 4e-4  # wanted between a cut and the nearest turn
 _FAR_FROM_A_TURN_S = 1e-3  # no cut is better for being further than this
+_ALIGNING_MARGINS = 1.5  # a window that must also set each like spin's z rotation gets so much more at an open end
+_OVERSIZE = 1.18  # times the usual length, that a window may reach to save a cut
 _IDLE_AFTER_S = 0.02  # a longer wait between gates is left free of RF
 
 Groups = tuple[tuple[int, ...], ...]
@@ -195,11 +197,18 @@ def _parted_at_long_waits(draft: Draft, sizes: Sizes) -> list[Draft]:
     return [*found[:-1], replace(found[-1], least_after_s=draft.least_after_s, open_end=draft.open_end)]
 
 
+def _gates_s(steps: Sequence[Step]) -> float:
+    return _seconds([step for step in steps if isinstance(step, Wait) and step.kind == "gates"])
+
+
+def _wanted_extra_s(steps: Sequence[Step], sizes: Sizes) -> float:
+    pulses_s = sum(soft_pulse_s(sizes.molecule, step.spin) for step in steps if isinstance(step, Turn) and step.angle)
+    return (LEAST_STRETCH - 1) * _gates_s(steps) + PULSE_SHARE * pulses_s
+
+
 def real_seconds(steps: Sequence[Step], sizes: Sizes) -> float:
     """Return the time that RF gets for some steps, margins apart. More helps the pulses, and harms by relaxation."""
-    gates_s = _seconds([step for step in steps if isinstance(step, Wait) and step.kind == "gates"])
-    pulses_s = sum(soft_pulse_s(sizes.molecule, step.spin) for step in steps if isinstance(step, Turn) and step.angle)
-    return _seconds(steps) - gates_s + min(LEAST_STRETCH * gates_s + PULSE_SHARE * pulses_s, MOST_STRETCH * gates_s)
+    return _seconds(steps) + min(_wanted_extra_s(steps, sizes), (MOST_STRETCH - 1) * _gates_s(steps))
 
 
 def _cut_times(steps: Sequence[Step], count: int) -> list[float]:
@@ -260,24 +269,34 @@ def play(draft: Draft, seconds: float, quiet_s: tuple[float, float], free: Group
     return Play(window, before_s, after_s, phases, draft.relax, where=draft.where)
 
 
-def _plays(draft: Draft, longest_s: float, last_free: Groups, sizes: Sizes) -> Iterator[Play]:
-    """Cut a draft into an even number of windows, if more than one, as that keeps two cores busy."""
-    real_s, planned_s = real_seconds(draft.steps, sizes), _seconds(draft.steps)
-    start_s, end_s = (sizes.margin_s if is_open else 0.0 for is_open in (draft.open_start, draft.open_end))
-    count = math.ceil((real_s + start_s + end_s) / longest_s) if planned_s else 1
-    count += count % 2 if count > 1 else 0
+def _count(real_s: float, longest_s: float) -> int:
+    """Return how many windows to make: one, or an even number, as that keeps two cores busy."""
+    lengths = real_s / longest_s
+    return 1 if lengths < _OVERSIZE else 2 * math.ceil(lengths / _OVERSIZE / 2)
+
+
+def _plays(draft: Draft, last_free: Groups, sizes: Sizes) -> Iterator[Play]:
+    """Cut a draft into windows. The time beyond the plan goes to the cuts, and to each window as its pulses need it."""
+    planned_s = _seconds(draft.steps)
+    extra_s = real_seconds(draft.steps, sizes) - planned_s
+    aligning = any(len(group) > 1 for group in last_free)
+    margin_s = sizes.margin_s * (_ALIGNING_MARGINS if aligning and not sizes.length_is_set else 1.0)
+    start_s = margin_s if draft.open_start else 0.0
+    end_s = margin_s if draft.open_end else 0.0
+    count = _count(planned_s + extra_s + start_s + end_s, sizes.window_s) if planned_s else 1
     parts = _cut(draft.steps, _cut_times(draft.steps, count))
-    cut_s = min(_CUT_MARGIN_S, (real_s - planned_s) / (4 * count))
-    stretch = (real_s - (count - 1) * (2 * cut_s + sizes.rest_s)) / planned_s if planned_s else 0.0
-    for k, steps in enumerate(parts):
+    cut_s = min(_CUT_MARGIN_S, extra_s / (6 * count))
+    extra_s -= (count - 1) * (2 * cut_s + sizes.rest_s)
+    needs = np.array([_wanted_extra_s(steps, sizes) + sizes.rest_s for steps in parts])
+    for k, (steps, share) in enumerate(zip(parts, needs / needs.sum())):
         part, quiet_s, free = replace(draft, steps=steps), (start_s, end_s), last_free
         if k > 0:
             part, quiet_s = replace(part, before=[], least_before_s=sizes.rest_s), (cut_s, quiet_s[1])
         if k < len(parts) - 1:
             part, quiet_s = replace(part, after=[], least_after_s=0.0), (quiet_s[0], cut_s)
             free = by_channel(sizes)
-        seconds = max(stretch * _seconds(steps) + sum(quiet_s), 2 * sizes.margin_s)
-        yield play(part, seconds, quiet_s, free, sizes)
+        seconds = max(_seconds(steps) + share * extra_s + sum(quiet_s), 2 * sizes.margin_s)
+        yield play(part, float(seconds), quiet_s, free, sizes)
 
 
 def by_channel(sizes: Sizes) -> Groups:
@@ -311,7 +330,6 @@ def lay_out(runs: Sequence[Sequence[Piece]], acquire: Acquire | None, last_free:
     parts, items = _drafts(runs, sizes), list[Item]()
     ending = _reframe(parts[-1], last_free, sizes) if parts and isinstance(parts[-1], Draft) else None
     timed = list(_with_pauses(parts[:-1] if ending else parts, acquire, sizes))
-    longest_s = sizes.longest_window_s(MOST_STRETCH * sum(_seconds(p.steps) for p in timed if isinstance(p, Draft)))
     for part in timed:
         if not isinstance(part, Draft):
             items.append(part)
@@ -319,5 +337,5 @@ def lay_out(runs: Sequence[Sequence[Piece]], acquire: Acquire | None, last_free:
         drafts = _parted_at_long_waits(part, sizes)
         for draft in drafts:
             is_last = part is timed[-1] and draft is drafts[-1] and not draft.after
-            items += _plays(draft, longest_s, last_free if is_last else by_channel(sizes), sizes)
+            items += _plays(draft, last_free if is_last else by_channel(sizes), sizes)
     return [*items, ending] if ending else items

@@ -12,6 +12,8 @@ from nmrqc.support.errors import NmrqcError, choose
 from nmrqc.support.files import PathLike, write
 
 Values = Mapping[str, float]
+DESIGNED_FOR = "designed_for"  # a key of `about`
+_MOST_FULL_SPINS = 10
 LONGEST_RISE_S = 1e-3  # 2 Q / omega is a few microseconds, and tens for a cold probe at a low frequency
 
 
@@ -113,6 +115,17 @@ class Schedule:
     def duration_s(self) -> float:
         """The length of the longest scan, before its acquisition."""
         return max(scan.duration_s for scan in self.all_scans())
+
+    def full_coupling(self, coupling: str) -> bool:
+        """Settle a choice of auto, weak or full.
+
+        Strong RF brings like spins' flip-flop terms to life, however far apart they are. Optimal control makes use of
+        that, so for its pulses `auto` is full wherever the simulator reaches.
+        """
+        controlled = self.about.get(DESIGNED_FOR) == "full coupling" and bool(self.molecule.like_pairs)
+        if coupling == "auto" and controlled and len(self.molecule) <= _MOST_FULL_SPINS:
+            return True
+        return self.molecule.full_coupling(coupling)
 
     def all_scans(self) -> Iterator[Scan]:
         """Yield the scans of every point."""

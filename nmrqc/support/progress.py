@@ -4,7 +4,10 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from rich.progress import Progress, TaskID
 
 Item = TypeVar("Item")
 PATIENCE_S = 0.7
@@ -18,7 +21,8 @@ def meter(label: str) -> Iterator[Callable[[float, str], None]]:
     if _showing or not (sys.stderr and sys.stderr.isatty()):
         yield lambda share, remark: None
         return
-    started, bars = time.monotonic(), []
+    started = time.monotonic()
+    bars: list[tuple[Progress, TaskID]] = []
 
     def show(share: float, remark: str) -> None:
         if not bars and time.monotonic() - started > PATIENCE_S:

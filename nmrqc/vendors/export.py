@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from nmrqc.schedule import storage
-from nmrqc.schedule.schedule import Point, Scan, Schedule
+from nmrqc.schedule.schedule import DESIGNED_FOR, Point, Scan, Schedule
 from nmrqc.spectrometer.manifest import MANIFEST, Manifest, read_manifest
 from nmrqc.spectrometer.profile import Spectrometer
 from nmrqc.spins.molecule import Molecule
@@ -72,7 +72,7 @@ def read_back(read: ReadFile, manifest: Manifest, molecule: Molecule) -> Schedul
 
 
 def read_folder(folder: PathLike) -> Schedule:
-    """Read an export back from the disk. Only the molecule comes from its schedule.json."""
+    """Read an export back from the disk. Its schedule.json gives only the molecule, and the coupling to simulate."""
     root = Path(folder)
     where = Location(str(folder))
 
@@ -87,6 +87,7 @@ def read_folder(folder: PathLike) -> Schedule:
         raise NmrqcError(f"this folder is not an export: it has no {MANIFEST}", "give a sequence file", where)
     with located(where):
         manifest = read_manifest(root / MANIFEST)
-        molecule = storage.load(root / _SCHEDULE).molecule
-        played = read_back(read, manifest, molecule)
-        return replace(played, about={"source": str(folder), "manifest": manifest.to_json()})
+        meant = storage.load(root / _SCHEDULE)
+        played = read_back(read, manifest, meant.molecule)
+        about = {key: value for key, value in meant.about.items() if key == DESIGNED_FOR}
+        return replace(played, about={**about, "source": str(folder), "manifest": manifest.to_json()})

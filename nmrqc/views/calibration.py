@@ -1,8 +1,7 @@
 """The verdict on an export's calibration, which tells whether the profile's phase_sign is right."""
 
 from nmrqc.datasets.reading import Dataset
-from nmrqc.experiments.phase_calibration import EXPECTED_DEG
-from nmrqc.experiments.phase_calibration import verdict as verdict
+from nmrqc.experiments.phase_calibration import EXPECTED_DEG, verdict
 
 
 def _sign_remedy(dataset: Dataset) -> str:

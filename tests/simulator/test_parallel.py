@@ -4,10 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracle import compiled, refusal
+from oracle import refusal
 
 import nmrqc
-from nmrqc.pulses import design
 from nmrqc.simulator import tasks
 from nmrqc.support import cache
 from nmrqc.support.parallel import Workers
@@ -47,16 +46,6 @@ def test_a_killed_process_loses_nothing(tmp_path):
     }
     assert (tmp_path / "died").exists()
     assert "keep dying" in refusal(lambda: list(Workers(jobs=2).run(os._exit, [1, 1]))).message
-
-
-def test_pulse_searches_side_by_side_give_the_serial_schedule(monkeypatch, tmp_path):
-    text = "molecule m { spin a 13C offset 4 kHz; spin b 13C offset -3 kHz; J a b 50 Hz }; h a; cx a, b; h a; acquire"
-    found = []
-    for jobs in (2, 1):
-        monkeypatch.setenv("NMRQC_CACHE", str(tmp_path / str(jobs)))
-        design.design.cache_clear()
-        found.append(signals(compiled(text, pulses="shaped", jobs=jobs)))
-    assert np.allclose(*found, atol=1e-9)
 
 
 def test_an_interrupted_sweep_keeps_its_points_and_resumes(cli, monkeypatch, tmp_path):

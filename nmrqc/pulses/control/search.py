@@ -2,11 +2,10 @@
 
 The infidelity is averaged over three cases: the RF too strong, too weak and right, with the offsets high, high and low.
 To first order that adds the errors from the RF and from the offsets to the nominal ones, and lets none cancel another.
-Rounds first ask for the whole tolerance in offset, which sets the pulse's character. Later ones ask for a part of it,
-and so polish the nominal fidelity. Each round draws its own random numbers, so that a search can stop and resume.
+Rounds first ask for the whole tolerances, which set the pulse's character. While the goal is not met, later stages ask
+for less of them, and so polish the nominal fidelity. Each round draws its own random numbers, so that a search can stop and resume.
 """
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,50 +25,54 @@ _CHECKED_UP_TO = 13  # spins; up to here the pairs' model learns its higher orde
 _BLOCK_SPINS, _CHECKED_BLOCK_SPINS = 5, 8
 _CHECKED_ERRORS = 2**15  # complex numbers in the states of that check; its own noise is then about 2% of the infidelity
 _STEPS_IN_A_ROUND = 8
-_PAIR_STEPS_IN_A_ROUND = 60  # they are that much cheaper
-_POLISHING_SHARE = 0.3  # of the tolerance in offset
-_ROBUST_ENOUGH = 4.0  # times the goal: with the whole tolerance, this is when polishing starts
+_PAIR_STEPS_IN_A_ROUND = 40  # they are that much cheaper
+# For each stage: the shares of the tolerances in offset and in RF, and the share of the rounds by which it ends.
+_STAGES = ((1.0, 1.0, 0.4), (0.3, 0.6, 0.75), (0.1, 0.45, 1.0))
+_NEAR = 4.0  # times the goal: with the whole tolerances, this is near enough to go on to the next stage
 _STALLED = 0.97  # a round that leaves this share of the infidelity has gained nothing
 _FIRST_DAMPING = 0.3
-_NUDGE, _SHAKE = 0.02, 0.6  # the random part of a first guess: in the first start, and in later ones
+# The deviation of each parameter's random part: in the first start, in later ones, and where the plan is a poor guide.
+_NUDGE, _SHAKE, _SCRAMBLE = 0.02, 0.08, 1.0
 
 
 @dataclass(frozen=True)
 class Aim:
-    """Stop at this infidelity, or after so many rounds."""
+    """Stop at this infidelity, or after so many rounds. Poor searches may be followed by others, up to `starts`."""
 
     infidelity: float
     rounds: int
     seed: int
+    starts: int = 1
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """How far start number `start` has come. `idle` counts the latest rounds that gained nothing."""
+    """How far start number `start` has come."""
 
     start: int
     parameters: Array
     infidelity: float = 1.0
     damping: float = _FIRST_DAMPING
     rounds: int = 0
-    idle: int = 0
-    polishing: bool = False
+    stage: int = 0
     finished: bool = False
 
 
 def begin(window: Window, aim: Aim, start: int) -> Search:
     """Start from the plan's own pulses. A little noise breaks their symmetry, and more gives later starts a new path."""
     parameters, size = first_guess(window), window.waveform.size
-    spread = (
-        _NUDGE if start == 0 and not window.transfer else _SHAKE * math.sqrt(window.waveform.seconds * 6e4 / size) / 2
-    )
+    if len(window.waveform.molecule) > WHOLE_UP_TO and start:
+        spread = _SCRAMBLE
+    else:
+        spread = _SHAKE * min(max(start, 1), 2) if start or window.transfer else _NUDGE
     parameters[:size] += np.random.default_rng([aim.seed, start]).normal(0, spread, size)
     return Search(start, parameters)
 
 
-def _cases(window: Window, polishing: bool) -> list[Case]:
-    shift = window.offset_error_hz * (_POLISHING_SHARE if polishing else 1.0)
-    return [Case(1.0, -shift, 0.5), Case(1 + window.rf_error, shift, 0.25), Case(1 - window.rf_error, shift, 0.25)]
+def _cases(window: Window, stage: int) -> list[Case]:
+    offset_share, rf_share, _ = _STAGES[stage]
+    shift, error = offset_share * window.offset_error_hz, rf_share * window.rf_error
+    return [Case(1.0, -shift, 0.5), Case(1 + error, shift, 0.25), Case(1 - error, shift, 0.25)]
 
 
 def _matrix(terms: Terms) -> Array:
@@ -101,7 +104,7 @@ def _descend(model: Model[P], window: Window, aim: Aim, search: Search, steps: i
 
 
 def _round_on_the_whole(window: Window, aim: Aim, search: Search, random: np.random.Generator) -> tuple[Search, float]:
-    molecule, cases = window.waveform.molecule, _cases(window, search.polishing)
+    molecule, cases = window.waveform.molecule, _cases(window, search.stage)
     whole = Whole(window.waveform, cases, window.hop_steps, _BLOCK_SPINS)
     probes = draw_probes(2 ** len(molecule), len(cases), random)
     if window.transfer:
@@ -114,9 +117,9 @@ def _round_on_the_whole(window: Window, aim: Aim, search: Search, random: np.ran
 
 
 def _round_on_pairs(window: Window, aim: Aim, search: Search, random: np.random.Generator) -> tuple[Search, float]:
-    size, cases = 2 ** len(window.waveform.molecule), _cases(window, search.polishing)
+    size, cases = 2 ** len(window.waveform.molecule), _cases(window, search.stage)
     model = PairErrors(window.waveform, cases, window.plan, window.free)
-    if not search.polishing or size > 2**_CHECKED_UP_TO:
+    if search.stage == 0 or size > 2**_CHECKED_UP_TO:
         return _descend(model, window, aim, search, _PAIR_STEPS_IN_A_ROUND)
     (probes,) = draw_probes(size, 1, random, _CHECKED_ERRORS)
 
@@ -140,11 +143,13 @@ def advance(task: tuple[Window, Aim, Search]) -> Search:
     random = np.random.default_rng([aim.seed, search.start, search.rounds])
     on_pairs = len(window.waveform.molecule) > WHOLE_UP_TO
     found, left = (_round_on_pairs if on_pairs else _round_on_the_whole)(window, aim, search, random)
-    found = replace(found, rounds=search.rounds + 1, idle=search.idle + 1 if left > _STALLED else 0)
-    if search.polishing or found.infidelity < aim.infidelity and not on_pairs:
-        return replace(
-            found, finished=found.infidelity < aim.infidelity or found.idle > 1 or found.rounds >= aim.rounds
-        )
-    if found.infidelity < _ROBUST_ENOUGH * aim.infidelity or found.idle or 2 * found.rounds >= aim.rounds:
-        return replace(found, polishing=True, idle=0)
-    return found
+    found = replace(found, rounds=search.rounds + 1)
+    measured = search.stage > 0 or not on_pairs  # the pairs' first stage knows nothing of the higher orders
+    if measured and found.infidelity < aim.infidelity:
+        return replace(found, finished=True)
+    near = search.stage == 0 and found.infidelity < _NEAR * aim.infidelity
+    if not (near or left > _STALLED or found.rounds >= _STAGES[search.stage][2] * aim.rounds):
+        return found
+    if search.stage == len(_STAGES) - 1:
+        return replace(found, finished=True)
+    return replace(found, stage=search.stage + 1)

@@ -45,12 +45,12 @@ class Model(Protocol[P]):
 def _excesses(waveform: Waveform, parameters: Array) -> tuple[Array, Array]:
     """Return the shares by which the peak and the energy pass what is usable, and their slopes (rows)."""
     excesses, slopes = [], []
-    for channel, basis, span in zip(waveform.channels, waveform.felt, waveform.spans):
-        field = basis @ parameters[span].view(complex).astype(basis.dtype) / (_USABLE * channel.peak_hz)
+    for channel, basis, span in zip(waveform.channels, waveform.sent, waveform.spans):
+        field = basis @ parameters[span].view(complex) / (_USABLE * channel.peak_hz)
         over = np.abs(field) > 1
         rows = np.zeros((np.count_nonzero(over) + 1, len(parameters)))
         outward = basis[over] * (field[over].conj() / np.abs(field[over]))[:, None] / (_USABLE * channel.peak_hz)
-        rows[:-1, span] = outward.conj().astype(complex).view(float)
+        rows[:-1, span] = outward.conj().view(float)
         most = np.sqrt(_USABLE * waveform.most_energy(channel))
         size = np.linalg.norm(parameters[span]) / most
         if size > 1:
@@ -85,7 +85,8 @@ class Descent(Generic[P]):
     def _trial(self, parameters: Array) -> _Trial[P] | None:
         """Return None where the fields are too strong for the model to be right."""
         excesses, _ = _excesses(self.waveform, parameters)
-        if _USABLE * (1 + excesses.max()) > HEADROOM and self._too_strong(parameters):
+        peaks = np.abs(self.waveform.sent_fields(parameters)).max(axis=1)
+        if any(peak > HEADROOM * channel.peak_hz for peak, channel in zip(peaks, self.waveform.channels)):
             return None
         point = self.model.at(parameters)
         return _Trial(parameters, point, float(point.infidelity + self.prices @ parameters**2 + excesses @ excesses))
@@ -93,10 +94,6 @@ class Descent(Generic[P]):
     @property
     def over_a_limit(self) -> bool:
         return bool(_USABLE * (1 + _excesses(self.waveform, self.best.parameters)[0].max()) > 1)
-
-    def _too_strong(self, parameters: Array) -> bool:
-        peaks = np.abs(self.waveform.sent_fields(parameters)).max(axis=1)
-        return any(peak > HEADROOM * channel.peak_hz for peak, channel in zip(peaks, self.waveform.channels))
 
     def step(self) -> bool:
         """Take one step, and say whether one could be found."""

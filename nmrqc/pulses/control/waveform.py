@@ -19,7 +19,7 @@ from nmrqc.support.linalg import Array
 
 _UNIT_HZ, _UNIT_S = 1e3, 1e-3
 _LONGEST_FADE_S = 1e-4
-_FADE_SHARE = 0.08  # of a short pulse's length
+_FADE_SHARE = 0.05  # of a short pulse's length
 _FIT_DAMPING = 1e-2  # keeps a fit from fighting the fade
 _FEWEST_HARMONICS = 8  # on each side of a spin
 
@@ -75,7 +75,7 @@ class Waveform:
     @cached_property
     def sent(self) -> list[Array]:
         """For each channel, the field in Hz that each coefficient (columns) asks of the amplifier at each step."""
-        edge = np.minimum(self.times, self.seconds - self.times) - self.step_s / 2
+        edge = self.step_s * np.minimum(np.arange(self.steps), np.arange(self.steps)[::-1])
         fade = np.sin(np.pi / 2 * np.minimum(edge / min(_LONGEST_FADE_S, _FADE_SHARE * self.seconds), 1)) ** 2
         scale = _UNIT_HZ * np.sqrt(_UNIT_S / self.seconds) * fade[:, None]
         return [scale * np.exp(-2j * np.pi * np.outer(self.times, self._frequencies(c))) for c in self.channels]
@@ -94,7 +94,7 @@ class Waveform:
 
     @property
     def size(self) -> int:
-        return self.spans[-1].stop
+        return sum(2 * len(self._frequencies(channel)) for channel in self.channels)
 
     def _fields(self, bases: list[Array], parameters: Array) -> Array:
         return np.array(

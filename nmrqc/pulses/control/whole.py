@@ -65,7 +65,7 @@ class _Block:
         phases = np.angle(by_step).astype(np.float32)
         angles = np.diff(phases, axis=0, prepend=np.float32(0), append=np.float32(0))[..., None] * self.levels
         turns = np.cos(angles) + 1j * np.sin(angles)
-        total = None
+        total: Array | None = None
         for row, turn in zip(weights.astype(np.float32), turns[1:]):
             step = (row @ self.terms).view(np.complex64).reshape(len(self.terms), -1, self.size, self.size)
             total = step * turns[0][:, None, :] if total is None else step @ total

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from nmrqc.pulses.control.plan import Step
+from nmrqc.pulses.control.plan import Step, Wait
 from nmrqc.pulses.control.waveform import Waveform
 
 Terms = tuple[tuple[float, str], ...]  # a sum of Pauli words, each with its coefficient
@@ -33,3 +33,7 @@ class Window:
     offset_error_hz: float
     quiet_s: tuple[float, float] = (0.0, 0.0)
     transfer: Transfer | None = None
+
+    @property
+    def follows_a_gradient(self) -> bool:
+        return any(isinstance(step, Wait) and step.kind == "crusher" for step in self.plan)
