@@ -43,9 +43,10 @@ def row(label, program, work):
         coherent_fidelity(plan, schedule.scans[0], schedule.molecule, scale, shift_hz)
         for scale, shift_hz in ((1.0, 0.0), (0.97, 0.0), (1.03, 0.0), (1.0, 5.0))
     )
+    fidelities = f"{right:.4f} | {min(low, high):.4f} | {shifted:.4f}"
     lengths = f"{1e3 * ideal.duration_s:.1f} | {1e3 * schedule.duration_s:.2f}"
     print(
-        f"| {label} | {lengths} | {right:.4f} | {min(low, high):.4f} | {shifted:.4f} | {clock:.0f} | {processor:.0f} |",
+        f"| {label} | {lengths} | {fidelities} | {clock:.0f} | {processor:.0f} |",
         flush=True,
     )
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nmrqc.schedule.events import Delay, Event, Gradient, Pulse, Rf
+from nmrqc.schedule.events import Delay, Event, Gradient, Pulse, Rf, TimedGradient
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import Location
 from nmrqc.support.linalg import Array, X, rz, split, wrap
@@ -115,7 +115,7 @@ class Player:
         self.flush()
         self._fence = len(self.events)
 
-    def literal(self, event: Pulse | Delay | Rf | Gradient) -> None:
+    def literal(self, event: Pulse | Delay | Rf | Gradient | TimedGradient) -> None:
         """Play an operation as written, in the frame of the z rotations owed."""
         self.barrier()
         self.where = event.where

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from nmrqc.program.gates import Gate
-from nmrqc.schedule.events import Acquire, Delay, Gradient, Located, Pulse, Rf, require_duration
+from nmrqc.schedule.events import Acquire, Delay, Gradient, Located, Pulse, Rf, TimedGradient, require_duration
 from nmrqc.schedule.schedule import Values
 from nmrqc.spins.molecule import Molecule
 
@@ -51,7 +51,7 @@ class Placed(Located):
     gates: tuple[Gate, ...]
 
 
-Operation = Gate | Placed | Pulse | Delay | Rf | Gradient | Refocus | Barrier | Relaxation
+Operation = Gate | Placed | Pulse | Delay | Rf | Gradient | TimedGradient | Refocus | Barrier | Relaxation
 
 
 @dataclass(frozen=True)

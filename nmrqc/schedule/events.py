@@ -115,6 +115,19 @@ class Gradient(Located):
 
 
 @dataclass(frozen=True)
+class TimedGradient(Located):
+    """A gradient along z, with H acting throughout. At height z it raises each offset by |gamma| strength z / 2 pi."""
+
+    tesla_per_m: float
+    duration_s: float
+    relax: bool = True
+
+    def __post_init__(self) -> None:
+        require_number(self.tesla_per_m, "a gradient's strength")
+        require_duration(self.duration_s)
+
+
+@dataclass(frozen=True)
 class Acquire(Located):
     """Record one channel. The signal is multiplied by exp(+i phase), so the receiver follows a pulse of that phase."""
 
@@ -153,4 +166,4 @@ class Acquire(Located):
         return replace(self, isotope=isotope, points=points, width_hz=width)
 
 
-Event = Pulse | Delay | Rf | Gradient | Acquire
+Event = Pulse | Delay | Rf | Gradient | TimedGradient | Acquire

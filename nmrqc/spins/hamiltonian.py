@@ -10,6 +10,7 @@ from nmrqc.support.linalg import Array, z_signs
 
 def energies(molecule: Molecule) -> Array:
     """Return the diagonal of H, which is all of it under weak coupling."""
+    molecule.require_qubits("this calculation")
     z = z_signs(len(molecule))
     zeeman: Array = -np.pi * molecule.offsets @ z
     coupling: Array = np.pi / 4 * np.einsum("is,is->s", z, molecule.zz @ z)  # the sum meets each pair twice

@@ -1,4 +1,4 @@
-"""The common spin-1/2 nuclei."""
+"""The common magnetic nuclei."""
 
 import re
 
@@ -34,8 +34,23 @@ RATIOS = {
     "199Hg": 0.17910822,
     "205Tl": 0.57683838,
     "207Pb": 0.20920599,
+    "2H": 0.15350609,
+    "6Li": 0.14716086,
+    "7Li": 0.38863797,
+    "10B": 0.10743658,
+    "11B": 0.32083974,
+    "14N": 0.07226317,
+    "17O": -0.13556457,
+    "23Na": 0.26451900,
+    "27Al": 0.26056859,
+    "33S": 0.07676000,
+    "35Cl": 0.09797909,
+    "37Cl": 0.08155725,
 }
-_NO_QUBIT = {"2H", "6Li", "7Li", "10B", "11B", "12C", "14N", "16O", "17O", "23Na", "27Al", "33S", "35Cl", "37Cl"}
+# Twice the spin, where that is more than 1/2.
+TWICE_SPIN = {"2H": 2, "6Li": 2, "7Li": 3, "10B": 6, "11B": 3, "14N": 2, "17O": 5, "23Na": 3, "27Al": 5, "33S": 3}
+TWICE_SPIN |= {"35Cl": 3, "37Cl": 3}
+_NO_SPIN = {"12C", "16O", "28Si", "32S"}
 
 
 def _spelling(name: str) -> str:
@@ -54,6 +69,6 @@ def isotope(name: str) -> str:
     """Return the standard spelling: 13C for C13 or 13c."""
     if (spelt := _spelling(name)) in RATIOS:
         return spelt
-    if spelt in _NO_QUBIT:
-        raise NmrqcError(f"{spelt} does not have spin 1/2, so it cannot be a qubit", "leave it out of the molecule")
+    if spelt in _NO_SPIN:
+        raise NmrqcError(f"{spelt} has no spin", "leave it out of the molecule")
     raise unknown("isotope", name, RATIOS)

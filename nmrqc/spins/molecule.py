@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from nmrqc.spins.isotopes import RATIOS, is_isotope, isotope
+from nmrqc.spins.isotopes import RATIOS, TWICE_SPIN, is_isotope, isotope
 from nmrqc.spins.rf_spread import RfSpread
+from nmrqc.spins.surroundings import Surroundings
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError, choose, unknown
 from nmrqc.support.linalg import Array
@@ -29,7 +30,11 @@ def require_number(value: float, what: str, *, positive: bool = False) -> None:
 
 @dataclass(frozen=True)
 class Spin:
-    """One nucleus. Its offset is from its isotope's carrier; a time of None adds no relaxation."""
+    """One nucleus, or `count` magnetically equivalent ones.
+
+    Its offset is from its isotope's carrier; a time of None adds no relaxation. For a spin above 1/2, the X, Y and Z of
+    every formula stand for twice its Ix, Iy and Iz.
+    """
 
     name: str
     isotope: str
@@ -37,6 +42,7 @@ class Spin:
     t1_s: float | None = None
     t2_s: float | None = None
     t2star_s: float | None = None
+    count: int = 1
 
     def __post_init__(self) -> None:
         if not self.name.isidentifier():
@@ -57,6 +63,20 @@ class Spin:
             raise NmrqcError(
                 message, "a spread of offsets can only hasten the decay; check whether the two are swapped"
             )
+
+    @property
+    def levels(self) -> int:
+        """The number of states of one nucleus, 2I + 1."""
+        return TWICE_SPIN.get(self.isotope, 1) + 1
+
+    @property
+    def highest_z(self) -> int:
+        """The greatest total Z, which is also the highest coherence order: 2I times the count."""
+        return (self.levels - 1) * self.count
+
+    @property
+    def is_qubit(self) -> bool:
+        return self.highest_z == 1
 
     @property
     def spread(self) -> float:
@@ -94,6 +114,7 @@ class Molecule:
     rf: Mapping[str, RfSpread] = field(default_factory=dict, hash=False)
     notes: str = field(default="", compare=False)
     decoupled_nuclei: tuple[str, ...] = field(default=(), compare=False)  # they leave the spin system the same
+    surroundings: Surroundings = Surroundings()
 
     def __post_init__(self) -> None:
         if not self.spins:
@@ -183,6 +204,18 @@ class Molecule:
         return any(spin.r2 for spin in self.spins)
 
     @cached_property
+    def all_qubits(self) -> bool:
+        """Whether every entry is a single spin 1/2."""
+        return all(spin.is_qubit for spin in self.spins)
+
+    def require_qubits(self, work: str, hint: str = "use a molecule of single spins 1/2") -> None:
+        """Refuse work that is written for qubits alone."""
+        for spin in self.spins:
+            if not spin.is_qubit:
+                what = f"a group of {spin.count}" if spin.count > 1 else f"a {spin.isotope}, whose spin is over 1/2"
+                raise NmrqcError(f"{work} takes only single spins 1/2, and {spin.name} is {what}", hint)
+
+    @cached_property
     def _indices(self) -> dict[str, int]:
         return {name: k for k, name in enumerate(self.names)}
 
@@ -217,7 +250,7 @@ class Molecule:
         return self.field_hz * abs(RATIOS[name])
 
     def polarisation(self, name: str) -> float:
-        """Return an isotope's thermal <Z>, to first order: h f / (2 k T)."""
+        """Return an isotope's thermal <Z> if its spin is 1/2, to first order: h f / (2 k T)."""
         return _PLANCK_OVER_BOLTZMANN * self.larmor_hz(name) / (2 * self.temperature_k)
 
     def ppm(self, name: str, offset_hz: Array | float) -> Array | float:
@@ -232,7 +265,12 @@ class Molecule:
 
     def ideal(self) -> "Molecule":
         """Drop relaxation and inhomogeneity."""
-        return replace(self, spins=tuple(Spin(s.name, s.isotope, s.offset_hz) for s in self.spins), rf={})
+        return replace(
+            self,
+            spins=tuple(Spin(s.name, s.isotope, s.offset_hz, count=s.count) for s in self.spins),
+            rf={},
+            surroundings=Surroundings(self.surroundings.length_m),
+        )
 
     def decoupled(self, isotopes: tuple[str, ...]) -> "Molecule":
         """Drop every coupling to these isotopes, as perfect decoupling does."""
@@ -248,11 +286,12 @@ class Molecule:
         names = {spin.name for spin in kept}
         rf = {spin.isotope: self.rf[spin.isotope] for spin in kept if spin.isotope in self.rf}
         couplings = tuple((a, b, j) for a, b, j in self.couplings if a in names and b in names)
-        return replace(self, spins=kept, couplings=couplings, rf=rf)
+        return replace(self, spins=kept, couplings=couplings, rf=rf, surroundings=self.surroundings.among(names))
 
     def reach_hz(self, name: str) -> float:
         """Return how far from the carrier a channel's first-order lines can lie."""
-        return float(max(abs(self.offsets[k]) + np.abs(self.zz[k]).sum() / 2 for k in self.channel(name)))
+        splittings = np.abs(self.zz) @ [spin.highest_z for spin in self.spins]
+        return float(max(abs(self.offsets[k]) + splittings[k] / 2 for k in self.channel(name)))
 
 
 def gamma_sign(a: Spin, b: Spin) -> float:

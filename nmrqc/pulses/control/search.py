@@ -3,7 +3,7 @@
 The infidelity is averaged over three cases: the RF too strong, too weak and right, with the offsets high, high and low.
 To first order that adds the errors from the RF and from the offsets to the nominal ones, and lets none cancel another.
 Rounds first ask for the whole tolerances, which set the pulse's character. While the goal is not met, later stages ask
-for less of them, and so polish the nominal fidelity. Each round draws its own random numbers, so that a search can stop and resume.
+for less of them, and so polish the nominal fidelity. Each round draws its own random numbers, so a search can resume.
 """
 
 from dataclasses import dataclass, replace
