@@ -11,7 +11,7 @@ from nmrqc.language.sequence.signatures import Argument, Call, Definition, Steps
 from nmrqc.program.gates import ALIASES, GATES, gate
 from nmrqc.program.program import Barrier, Refocus
 from nmrqc.schedule import shapes
-from nmrqc.schedule.events import Acquire, Delay, Gradient, Pulse
+from nmrqc.schedule.events import Acquire, Delay, Gradient, Pulse, TimedGradient
 from nmrqc.spins.isotopes import isotope
 from nmrqc.support.errors import NmrqcError
 
@@ -55,6 +55,12 @@ def _delay(call: Call) -> Steps:
 
 def _gradient(call: Call) -> Steps:
     _refuse_targets(call)
+    values = call.values
+    if values.has("strength") and values.has("time"):
+        return [TimedGradient(values.number("strength"), values.number("time"), where=call.where)]
+    if values.has("strength") or values.has("time"):
+        hint = "write gradient(0.1 T/m, 2 ms), or gradient alone for a crusher"
+        raise NmrqcError("gradient needs both its strength and its time", hint)
     return [Gradient(where=call.where)]
 
 
@@ -136,7 +142,12 @@ OPERATIONS: dict[str, Definition] = {
     "recouple": Definition(
         _SCHEME, "a, b", "only the a-b coupling acts, by a Hadamard scheme; more disjoint pairs may follow", _recouple
     ),
-    "gradient": Definition((), "", "a crusher along z", _gradient),
+    "gradient": Definition(
+        (Argument("strength", "gradient", None), Argument("time", "time", None)),
+        "",
+        "a signed gradient along z, with the Hamiltonian acting throughout; with no arguments, a crusher",
+        _gradient,
+    ),
     "barrier": Definition((), "", "no gate is merged or moved across it", lambda call: [Barrier(where=call.where)]),
     "acquire": Definition(
         (
