@@ -15,8 +15,9 @@ import numpy as np
 from nmrqc.analysis.envelopes import FEWEST_KNOTS, MOST_COLUMNS, Envelopes
 from nmrqc.signals.fid import Fid
 from nmrqc.spins.hamiltonian import lowering, sectors, transitions
-from nmrqc.spins.lineshapes import own_factor, partner_factors
+from nmrqc.spins.lineshapes import factors_by_total_z, noise_factor, own_factor
 from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.total_spin import equivalent_spins
 from nmrqc.spins.transitions import MOST_LINES, Transitions, find_transitions
 from nmrqc.support import limits
 from nmrqc.support.linalg import Array
@@ -34,6 +35,8 @@ class Line:
     """One line of a spectrum. The integrals of a channel's lines add up to the first point of its FID.
 
     `partners` gives the state of each spin coupled to `spin`, with ? where lines too close to tell apart were merged.
+    A single spin 1/2 is in "0" or "1". A group or a larger spin has its total Z = 2m, such as "Z=+3" or "Z=0"; so do
+    equivalent spins that were typed one by one, under a joint name such as "H1+H2+H3".
     Under full coupling the labels are those of the nearest basis states.
     """
 
@@ -42,11 +45,6 @@ class Line:
     hz: float
     ppm: float
     integral: complex = 0j
-
-
-def _spin_states(molecule: Molecule, basis_states: Array, spin: int) -> Array:
-    """Return the state, 0 or 1, of one spin in each of some basis states."""
-    return (basis_states >> (len(molecule) - 1 - spin)) & 1
 
 
 def shapes(molecule: Molecule, found: Transitions, chosen: Array, times: Array) -> Array:
@@ -58,11 +56,10 @@ def shapes(molecule: Molecule, found: Transitions, chosen: Array, times: Array) 
     for spin in np.unique(found.spin[chosen]):
         mine = found.spin[chosen] == spin
         singlet = own_factor(molecule, spin, times) * np.exp(-molecule.spins[spin].spread * times)
-        block = np.tile(singlet, (mine.sum(), 1))
+        block = np.tile(singlet * noise_factor(molecule, spin, times), (mine.sum(), 1))
         for partner in np.flatnonzero(molecule.zz[spin]).tolist():
-            identity, z = partner_factors(molecule, spin, partner, times)
-            by_state = np.array([identity + z, identity - z])  # if the partner starts in |0>, and in |1>
-            block *= by_state[_spin_states(molecule, found.low[chosen][mine], partner)]
+            z = found.z_of(partner, found.low[chosen][mine], len(molecule))
+            block *= factors_by_total_z(molecule, spin, partner, times)[(molecule.spins[partner].highest_z - z) // 2]
         rows[mine] = block
     return rows
 
@@ -144,6 +141,27 @@ class LineFit:
         lines = [replace(self._describe(group), integral=complex(integrals[group].sum())) for group in self.groups]
         return sorted(lines, key=lambda line: -line.hz)
 
+    @cached_property
+    def _equivalent(self) -> list[tuple[int, ...]]:
+        return equivalent_spins(self.molecule)
+
+    def _label(self, members: list[int], levels: Array) -> str:
+        """Name the state that some equivalent spins have in all of some levels."""
+        found, n = self.transitions, len(self.molecule)
+        if found.vectors is not None and len(members) > 1:
+            # The members' own states are evenly mixed, so the nearest basis state says less than their mean total does.
+            states = np.arange(found.vectors.shape[0])
+            z = np.sum([found.z_of(k, states, n) for k in members], axis=0)
+            totals = z[0] + 2 * np.round((z @ found.vectors[:, levels] ** 2 - z[0]) / 2)
+        else:
+            totals = np.sum([found.z_of(k, levels, n) for k in members], axis=0)
+        if np.ptp(totals):
+            return "?"
+        total = int(totals[0])
+        if len(members) == 1 and self.molecule.spins[members[0]].is_qubit:
+            return "0" if total > 0 else "1"
+        return f"Z={total:+d}" if total else "Z=0"
+
     def _describe(self, group: Array) -> Line:
         """Say whose line a group of transitions is, where it lies, and what state each partner is in."""
         found, molecule = self.transitions, self.molecule
@@ -152,10 +170,10 @@ class LineFit:
         owners = np.unique(found.spin[group])
         levels = np.concatenate([found.low[group], found.high[group]])
         partners = {}
-        for k in np.flatnonzero(molecule.zz[owners].any(axis=0)).tolist():
-            if k not in owners:
-                states = set(_spin_states(molecule, levels, k).tolist())
-                partners[molecule.names[k]] = str(states.pop()) if len(states) == 1 else "?"
+        for equivalent in self._equivalent:
+            members = [k for k in equivalent if k not in owners and molecule.zz[owners, k].any()]
+            if members:
+                partners["+".join(molecule.names[k] for k in members)] = self._label(members, levels)
         hz = float(np.mean(found.hz[group]))
         return Line("+".join(molecule.names[k] for k in owners), partners, hz, float(molecule.ppm(self.isotope, hz)))
 
@@ -198,15 +216,14 @@ def _full_thermal_lines(molecule: Molecule, isotope: str, cutoff: float) -> tupl
 def thermal_lines(molecule: Molecule, isotope: str, full: bool, cutoff: float = 1e-6) -> tuple[Array, Array]:
     """Return the offsets in Hz and the heights of the lines after a 90 degree pulse, with no FID simulated.
 
-    Each spin's lines add up to 1. Those no higher than `cutoff` are left out.
+    The lines of each nucleus add up to 1. Those no higher than `cutoff` are left out.
     """
     molecule.channel(isotope)  # refuses an isotope that the molecule lacks
-    if full and molecule.like_pairs:
+    if full and molecule.like_pairs and molecule.all_qubits:
         hz, heights = _full_thermal_lines(molecule, isotope, cutoff)
     else:
-        found = find_transitions(molecule, isotope, False)
-        lines_of_spin = np.bincount(found.spin)
-        hz, heights = found.hz, 1 / lines_of_spin[found.spin]
+        found = find_transitions(molecule, isotope, full)
+        hz, heights = found.hz, found.heights
     order = np.argsort(-hz)
     shown = order[heights[order] > cutoff]
     return hz[shown], heights[shown]

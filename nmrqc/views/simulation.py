@@ -85,6 +85,12 @@ def omissions(readings: Readings) -> list[str]:
     ]
 
 
+def partner_states(line: Line) -> str:
+    """Write a single spin 1/2 as C=0, and a group or a larger spin as H(Z=+3)."""
+    states = line.partners.items()
+    return " ".join(f"{name}({state})" if "=" in state else f"{name}={state}" for name, state in states)
+
+
 def line_table(result: Simulation, readings: Readings) -> Table:
     rows = []
     for fid, lines in zip(result.fids, _visible_lines(readings)):
@@ -93,7 +99,7 @@ def line_table(result: Simulation, readings: Readings) -> Table:
             lines = sorted(strongest, key=lambda line: -line.hz)
         point = point_label(fid.values, result.schedule.units)
         for line in lines:
-            partners = " ".join(f"{name}={state}" for name, state in line.partners.items())
+            partners = partner_states(line)
             numbers = fixed(line.hz, 3), fixed(line.ppm), fixed(line.integral.real, 5), fixed(line.integral.imag, 5)
             rows.append((point, line.spin, partners, *numbers))
     point_heading = "point" if result.fids[0].values else ""

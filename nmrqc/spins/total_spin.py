@@ -1,0 +1,104 @@
+"""The states of equivalent nuclei, counted by total Z and by total spin, and H in the blocks of total spin.
+
+Every term of H acts on all members of a group alike, so it keeps the group's total spin S. A group of N nuclei then
+behaves as a mixture of single spins S, each as often as it occurs in their product (Corio, Chem. Rev. 60, 363, 1960).
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from nmrqc.spins.molecule import Molecule, Spin
+from nmrqc.support.linalg import Array
+
+
+def z_values(highest: int) -> Array:
+    """Return Z = 2m, falling from its highest value."""
+    return np.arange(highest, -highest - 1, -2)
+
+
+def z_shares(spin: Spin) -> Array:
+    """Return the share of a group's states that have each total Z, from the highest down."""
+    shares = np.ones(1)
+    for _ in range(spin.count):
+        shares = np.convolve(shares, np.full(spin.levels, 1 / spin.levels))
+    return shares
+
+
+def z_table(highest: list[int]) -> Array:
+    """Return the Z of each spin (rows) in each product state, with the first spin slowest."""
+    sizes = [top + 1 for top in highest]
+    steps = np.indices(sizes).reshape(len(sizes), math.prod(sizes))
+    table: Array = np.array(highest, int)[:, None] - 2 * steps
+    return table
+
+
+def total_spins(spin: Spin) -> list[tuple[int, float]]:
+    """List each 2S of a group, with the number of its blocks over the number of the group's states."""
+    gains = np.diff(z_shares(spin), prepend=0)  # each block that starts at a Z adds one state to it and those below
+    if spin.count == 1:
+        return [(spin.highest_z, gains[0])]
+    return [(int(z), gain) for z, gain in zip(z_values(spin.highest_z), gains) if z >= 0]
+
+
+def equivalent_spins(molecule: Molecule) -> list[tuple[int, ...]]:
+    """Part the spins into sets with one isotope and offset, and the same J to every other spin."""
+    sets: list[list[int]] = []
+    for k, spin in enumerate(molecule.spins):
+        for members in sets:
+            first = molecule.spins[members[0]]
+            differences = np.delete(molecule.zz[k] - molecule.zz[members[0]], [k, members[0]])
+            if (first.isotope, first.offset_hz) == (spin.isotope, spin.offset_hz) and not differences.any():
+                members.append(k)
+                break
+        else:
+            sets.append([k])
+    return [tuple(members) for members in sets]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The states in which each group has one total spin. `share` is its multiplicity over the molecule's states."""
+
+    highest: list[int]
+    share: float
+    z: Array
+
+    def lowering(self, spin: int) -> sparse.csr_array:
+        """Return a spin's total I-, whose elements are sqrt(S(S + 1) - m(m - 1))."""
+        top, z = self.highest[spin], self.z[spin]
+        step = math.prod(other + 1 for other in self.highest[spin + 1 :])
+        (start,) = np.nonzero(z > -top)
+        elements = np.sqrt((top + z[start]) * (top - z[start] + 2)) / 2
+        return sparse.csr_array((elements, (start + step, start)), shape=(len(z), len(z)))
+
+    def hamiltonian_hz(self, molecule: Molecule) -> sparse.csr_array:
+        """Return H / 2 pi under full coupling."""
+        diagonal = -molecule.offsets @ self.z / 2 + np.einsum("is,is->s", self.z, molecule.zz @ self.z) / 8
+        matrix = sparse.csr_array(sparse.diags_array(diagonal))
+        for i, k in molecule.like_pairs:
+            flip_flop = self.lowering(i).T @ self.lowering(k)
+            matrix += molecule.zz[i, k] / 2 * (flip_flop + flip_flop.T)
+        return matrix
+
+    def sectors(self, molecule: Molecule) -> list[Array]:
+        """List the sets of states with one total Z of each isotope, which H keeps to themselves."""
+        totals = np.array([self.z[list(molecule.channel(name))].sum(axis=0) for name in molecule.isotopes])
+        labels = np.unique(totals, axis=1, return_inverse=True)[1].ravel()
+        return [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
+
+
+def blocks(molecule: Molecule) -> Iterator[Block]:
+    """Yield one block for each choice of the groups' total spins."""
+    for choice in product(*map(total_spins, molecule.spins)):
+        highest = [top for top, _ in choice]
+        yield Block(highest, math.prod(share for _, share in choice), z_table(highest))
+
+
+def block_states(molecule: Molecule) -> int:
+    """Count the states of all the blocks together."""
+    return math.prod(sum(top + 1 for top, _ in total_spins(spin)) for spin in molecule.spins)
