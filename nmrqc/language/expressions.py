@@ -1,6 +1,7 @@
 """Evaluate arithmetic with units, as a sequence file, a `molecule` block or a flag of the command writes it.
 
-The axes x and y are the phases 0 and 90 degrees. J(a, b) is the coupling of two spins in Hz.
+The axes x and y are the phases 0 and 90 degrees. J(a, b) is the coupling of two spins in Hz. After a /, the name of
+a length or a time is that unit, as in 0.1 T/m or 0.02 / s, unless a parameter has the name.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 from lark import Token
 
 from nmrqc.language.source import Node, Source, chain
-from nmrqc.language.units import KINDS, Quantity, unit
+from nmrqc.language.units import KINDS, LENGTHS, TIMES, Quantity, unit
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError, unknown
 from nmrqc.support.linalg import Array
@@ -54,6 +55,19 @@ FUNCTIONS: dict[str, Callable[[Quantity], Quantity]] = {
 RANGES: dict[str, Callable[[float, float, int], Array]] = {"linspace": np.linspace, "geomspace": np.geomspace}
 
 
+_DIVISORS = LENGTHS | TIMES
+_POWERS = ("^", "**")
+
+
+def _ends_in_unit(node: Node) -> bool:
+    """Tell whether this is a number or a bracket with its unit, perhaps under a sign or a power: -2 T, 3 m^2."""
+    if node.data == "unary":
+        return _ends_in_unit(node.children[1])
+    if node.data == "binary":
+        return node.children[1] in _POWERS and _ends_in_unit(node.children[0])
+    return node.data in ("number", "group") and node.children[1] is not None
+
+
 @dataclass(frozen=True)
 class Scope:
     """The names that an expression can see. `coupling` looks up J by two spins' names."""
@@ -61,12 +75,15 @@ class Scope:
     source: Source
     variables: Mapping[str, Quantity]
     coupling: Callable[[str, str], float]
+    units_first: bool = False  # whether the m of T/m is metres even beside a parameter m
 
     def value(self, node: Node, kind: str) -> float:
         """Evaluate, and convert to a kind. As a phase, a lone x or y is the axis even if a parameter has that name."""
         scope = self
         if kind == "phase" and self._names_an_axis(node):
             scope = replace(self, variables={})
+        if kind in ("gradient", "diffusion"):
+            scope = replace(self, units_first=True)
         try:
             return scope.quantity(node).to(kind)
         except NmrqcError as error:
@@ -138,16 +155,43 @@ class Scope:
                 value = self.quantity(operand)
                 return value.negated() if sign == "-" else value
             case "binary":
-                first, later = chain(node)
-                total = self.quantity(first)
-                for operator, term in later:
-                    total = total.combine(operator, self.quantity(term))
-                return total
+                return self._chain(*chain(node))
             case "call":
                 name, arguments = node.children
                 return self._call(str(name), arguments.children)
             case _:
                 raise NmrqcError("expected a value, and got a quoted text", "remove the quotes")
+
+    def _chain(self, first: Node, later: list[tuple[str, Node]]) -> Quantity:
+        """Work from left to right. A compound unit stays whole: 1 / 2 T/m is 1 / (2 T/m), and 3 m^2 is 3 m2."""
+        operands = [self.quantity(first)]
+        operators: list[str] = []
+        previous = first
+        for operator, term in later:
+            after_unit = _ends_in_unit(previous)
+            divisor = self._divisor(term, after_unit) if operator == "/" else None
+            if divisor and after_unit:
+                operands[-1] = operands[-1].combine("/", divisor)
+            elif operator in _POWERS and previous.data in ("number", "group") and previous.children[1] in LENGTHS:
+                one_power_less = self.quantity(term).combine("-", Quantity(1.0))
+                operands[-1] = operands[-1].combine("*", LENGTHS[previous.children[1]].combine("^", one_power_less))
+            else:
+                operators.append(operator)
+                operands.append(divisor or self.quantity(term))
+                previous = term
+        total = operands[0]
+        for operator, operand in zip(operators, operands[1:]):
+            total = total.combine(operator, operand)
+        return total
+
+    def _divisor(self, node: Node, after_unit: bool) -> Quantity | None:
+        """Return the unit that follows a /, if it is one."""
+        if node.data != "name":
+            return None
+        name = str(node.children[0])
+        if name in self.variables and not (self.units_first and after_unit):
+            return None
+        return _DIVISORS.get(name)
 
     def with_unit(self, value: Quantity, name: Token | None) -> Quantity:
         """Multiply a value by the unit that follows it, if one does."""

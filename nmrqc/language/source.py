@@ -52,7 +52,7 @@ _DESCRIPTIONS = {
     "NUMBER": "a number",
     "STRING": "a quoted text",
     "ISOTOPE": "an isotope such as 13C",
-    "KEY": "offset, shift, T1, T2 or T2*",
+    "KEY": "offset, shift, count, T1, T2 or T2*",
 }
 _OPERATORS = {"PLUS", "MINUS", "TIMES", "OVER", "POWER", "DEGREE", "COUNTER", "MODULO"}
 

@@ -1,7 +1,7 @@
 """Quantities with dimensions, and their conversion to the kinds that operations take.
 
-A quantity is value * s^a T^b K^c ppm^d. Products add the powers, and sums need them equal. So 1 / (2 * J(H, C)) is a
-time, and a delay given in Hz is refused.
+A quantity is value * s^a T^b K^c ppm^d m^e. Products add the powers, and sums need them equal. So 1 / (2 * J(H, C))
+is a time, and a delay given in Hz is refused.
 """
 
 import math
@@ -10,24 +10,27 @@ from dataclasses import dataclass, field, replace
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError, unknown
 
-Dimension = tuple[float, float, float, float]  # powers of s, T, K and ppm
-NONE: Dimension = (0, 0, 0, 0)
+Dimension = tuple[float, float, float, float, float]  # powers of s, T, K, ppm and m
+NONE: Dimension = (0, 0, 0, 0, 0)
 KINDS: dict[str, tuple[Dimension, str]] = {
-    "time": ((1, 0, 0, 0), "s"),
-    "frequency": ((-1, 0, 0, 0), "Hz"),
-    "field": ((0, 1, 0, 0), "T"),
-    "temperature": ((0, 0, 1, 0), "K"),
-    "shift": ((0, 0, 0, 1), "ppm"),
+    "time": ((1, 0, 0, 0, 0), "s"),
+    "frequency": ((-1, 0, 0, 0, 0), "Hz"),
+    "field": ((0, 1, 0, 0, 0), "T"),
+    "temperature": ((0, 0, 1, 0, 0), "K"),
+    "shift": ((0, 0, 0, 1, 0), "ppm"),
+    "length": ((0, 0, 0, 0, 1), "m"),
+    "gradient": ((0, 1, 0, 0, -1), "T/m"),
+    "diffusion": ((-1, 0, 0, 0, 2), "m2/s"),
     "number": (NONE, ""),
 }
-_BASE_UNITS = ("s", "T", "K", "ppm")
+_BASE_UNITS = ("s", "T", "K", "ppm", "m")
 _WHOLE_TOLERANCE = 1e-9  # a count this near a whole number differs from it by rounding alone, as 0.3 / 0.1 does
 
 
 def _times(a: Dimension, b: Dimension, power: float = 1) -> Dimension:
     """Return the dimension of a * b^power."""
-    seconds, tesla, kelvin, ppm = (first + power * second for first, second in zip(a, b))
-    return seconds, tesla, kelvin, ppm
+    seconds, tesla, kelvin, ppm, metres = (first + power * second for first, second in zip(a, b))
+    return seconds, tesla, kelvin, ppm, metres
 
 
 def _kind_of(dimension: Dimension) -> str | None:
@@ -147,8 +150,18 @@ def _units(kind: str, scales: dict[str, float]) -> dict[str, Quantity]:
     return {name: Quantity(scale, dimension) for name, scale in scales.items()}
 
 
-UNITS = {
-    **_units("time", {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}),
+_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "nm": 1e-9, "pm": 1e-12}
+_ANGSTROMS = dict.fromkeys(("Å", "\u212b", "angstrom"), 1e-10)  # the letter, and Unicode's separate sign
+_AREA = _times(NONE, KINDS["length"][0], 2)
+LENGTHS = _units("length", _METRES | _ANGSTROMS)
+TIMES = _units("time", {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12})
+_IN_ONE_CASE = {  # in another case most of these mean something else: mM, nM, g
+    **LENGTHS,
+    **{name + two: Quantity(scale**2, _AREA) for name, scale in _METRES.items() for two in "2²"},
+    **_units("field", {"mT": 1e-3, "G": 1e-4}),
+}
+_IN_ANY_CASE = {
+    **TIMES,
     **_units("frequency", {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}),
     **_units("field", {"T": 1.0}),
     **_units("temperature", {"K": 1.0}),
@@ -158,11 +171,14 @@ UNITS = {
     "°": Quantity(math.pi / 180, angle=1),
     "rad": Quantity(1.0, angle=1),
 }
-_FOLDED = {name.lower(): name for name in UNITS}
+UNITS = _IN_ANY_CASE | _IN_ONE_CASE
+_FOLDED = {name.lower(): name for name in _IN_ANY_CASE}
 
 
 def unit(name: str) -> Quantity:
-    """Look a unit up in any case, except where the case is what tells milli from mega."""
+    """Look a unit up in any case, except where the case tells it from another, as milli from mega."""
+    if name in UNITS:
+        return UNITS[name]
     if name.lower() == "mhz" and name[0] == "m":
         raise NmrqcError(f"'{name}' is ambiguous: m is milli, and M is mega", "write MHz, or give millihertz in Hz")
     if name.lower() == "ms" and name[0] == "M":

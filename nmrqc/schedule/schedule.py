@@ -6,7 +6,7 @@ from typing import Any
 
 from nmrqc.schedule import encoding
 from nmrqc.schedule.encoding import Json
-from nmrqc.schedule.events import Acquire, Event, Pulse, Rf
+from nmrqc.schedule.events import Acquire, Event, Pulse, Rf, TimedGradient
 from nmrqc.spins.molecule import Molecule, require_number
 from nmrqc.support.errors import NmrqcError, choose
 from nmrqc.support.files import PathLike, write
@@ -157,6 +157,12 @@ def _scan_document(scan: Scan, names: tuple[str, ...]) -> Json:
     }
 
 
+def _fits_first_version(schedule: Schedule) -> bool:
+    if any(schedule.rise_s.values()) or not encoding.fits_first_version(schedule.molecule):
+        return False
+    return not any(isinstance(event, TimedGradient) for scan in schedule.all_scans() for event in scan.events)
+
+
 def _document(schedule: Schedule) -> Json:
     def scans(point: Point) -> list[Json]:
         return [_scan_document(scan, schedule.molecule.names) for scan in point.scans]
@@ -165,7 +171,7 @@ def _document(schedule: Schedule) -> Json:
     rise_s = {isotope: seconds for isotope, seconds in schedule.rise_s.items() if seconds}
     found: Json = {
         "format": encoding.FORMAT,
-        "version": encoding.VERSION if rise_s else encoding.VERSION_WITHOUT_RISE,
+        "version": encoding.FIRST_VERSION if _fits_first_version(schedule) else encoding.VERSION,
         **encoding.molecule_document(schedule.molecule),
         "qubits_in": schedule.qubits_in,
         "qubits_out": schedule.qubits_out,

@@ -4,10 +4,11 @@ from dataclasses import replace
 from functools import partial
 
 from nmrqc.schedule.encoding import FORMAT, RELAXATION_TIMES, VERSION, Json
-from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf, Wave
+from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf, TimedGradient, Wave
 from nmrqc.schedule.schedule import Point, Scan, Schedule
 from nmrqc.spins.molecule import Molecule, Spin, gamma_sign
 from nmrqc.spins.rf_spread import RfSpread
+from nmrqc.spins.surroundings import USUAL_LENGTH_M, Noise, Shielding, Surroundings, Vector
 from nmrqc.support.errors import Location, NmrqcError, choose, located
 from nmrqc.support.files import PathLike, check_format, read_json
 
@@ -21,7 +22,40 @@ def _number(value: object) -> float:
 def _read_spin(found: Json) -> Spin:
     name, isotope, offset_hz = found["name"], found["isotope"], _number(found["offset_hz"])
     times = {key: _number(found[key]) for key in RELAXATION_TIMES if found.get(key) is not None}
-    return Spin(name, isotope, offset_hz, **times)
+    return Spin(name, isotope, offset_hz, count=found.get("count", 1), **times)
+
+
+def _vector(found: list[object]) -> Vector:
+    x, y, z = map(_number, found)
+    return x, y, z
+
+
+def _read_pair(found: Json, key: str) -> tuple[str, str, float]:
+    a, b = found["spins"]
+    return a, b, _number(found[key])
+
+
+def _read_shielding(found: Json) -> Shielding:
+    axis = _vector(found["axis"]) if "axis" in found else None
+    angle_deg = _number(found.get("angle_deg", 0.0))
+    return Shielding(found["spin"], _number(found["anisotropy_ppm"]), found.get("towards"), angle_deg, axis)
+
+
+def _read_noise(found: Json) -> Noise:
+    return Noise(found["spin"], _number(found["rms_hz"]), _number(found["correlation_s"]))
+
+
+def _read_surroundings(sample: Json) -> Surroundings:
+    return Surroundings(
+        length_m=_number(sample.get("length_m", USUAL_LENGTH_M)),
+        diffusion_m2_s=_number(sample.get("diffusion_m2_s", 0.0)),
+        tumbling_s=_number(sample["tumbling_s"]) if "tumbling_s" in sample else None,
+        distances_m=tuple(_read_pair(row, "distance_m") for row in sample.get("distances", ())),
+        positions_m=tuple((row["spin"], _vector(row["position_m"])) for row in sample.get("positions", ())),
+        shieldings=tuple(map(_read_shielding, sample.get("csa", ()))),
+        cross_rates=tuple(_read_pair(row, "rate_per_s") for row in sample.get("cross_relaxation", ())),
+        noises=tuple(map(_read_noise, sample.get("noise", ()))),
+    )
 
 
 def _read_rf_spread(found: Json) -> RfSpread:
@@ -51,6 +85,7 @@ def read_molecule(found: Json) -> Molecule:
         rf={name: _read_rf_spread(spread) for name, spread in sample.get("rf", {}).items()},
         field_hz=_number(sample.get("field_hz", bare.field_hz)),
         temperature_k=_number(sample.get("temperature_k", bare.temperature_k)),
+        surroundings=_read_surroundings(sample),
     )
 
 
@@ -60,7 +95,7 @@ def _isotope(molecule: Molecule, name: str) -> str:
 
 def _read_event(found: Json, molecule: Molecule, source: str) -> Event:
     channel = partial(_isotope, molecule)
-    kind = choose("event type", found["type"], ("pulse", "delay", "rf", "gradient", "acquire"))
+    kind = choose("event type", found["type"], ("pulse", "delay", "rf", "gradient", "timed_gradient", "acquire"))
     where = Location(source, int(found["line"])) if "line" in found else None
     relax = bool(found.get("relax", True))
     if kind == "pulse":
@@ -76,6 +111,8 @@ def _read_event(found: Json, molecule: Molecule, source: str) -> Event:
         return Rf(_number(found["step_s"]), waves, relax, where=where)
     if kind == "gradient":
         return Gradient(where=where)
+    if kind == "timed_gradient":
+        return TimedGradient(_number(found["tesla_per_m"]), _number(found["duration_s"]), relax, where=where)
     return Acquire(
         channel(found["isotope"]) if "isotope" in found else None,
         int(_number(found["points"])) if "points" in found else None,

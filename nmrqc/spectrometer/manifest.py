@@ -17,7 +17,7 @@ from nmrqc.support.version import __version__
 
 MANIFEST = "experiments.json"
 FORMAT, VERSION = "nmrqc.export", 2
-_VERSION_WITHOUT_RISE = 1
+_FIRST_VERSION = 1  # written unless there is a rise time, or a molecule that its readers would get wrong
 VENDORS = ("bruker", "varian", "spinq")
 _SAME_WIDTH = 1e-6  # the share by which two spectral widths may differ, since files round them
 
@@ -46,9 +46,10 @@ class Manifest:
 
     def to_json(self) -> str:
         has_rise = any(channel.rise_us for channel in self.channels.values())
+        has_newer_molecule = self.molecule is not None and not encoding.fits_first_version(self.molecule)
         document: dict[str, object] = {
             "format": FORMAT,
-            "version": VERSION if has_rise else _VERSION_WITHOUT_RISE,
+            "version": VERSION if has_rise or has_newer_molecule else _FIRST_VERSION,
             "nmrqc": __version__,
             "vendor": self.vendor,
             "channels": {nucleus: _channel_document(channel) for nucleus, channel in self.channels.items()},

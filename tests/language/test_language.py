@@ -104,7 +104,7 @@ def test_an_error_gives_its_place_and_its_remedy(text, column, words):
         ("spin c 1H T1 1 s T2 3 s", "more than twice"),
         ("spin c 1H T1 -1 s", "positive"),
         ("spin c 1H T1 nan", "not a finite"),
-        ("spin c 2H", "spin 1/2"),
+        ("spin c 12C", "no spin"),
         ("spin a 1H", "two spins"),
         ("J b a 5 Hz", "given twice"),
         ("J a a 5 Hz", "itself"),

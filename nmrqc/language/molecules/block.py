@@ -14,6 +14,7 @@ from pathlib import Path
 from lark import Token
 
 from nmrqc.language.expressions import Scope, text
+from nmrqc.language.molecules.surroundings_lines import KEYWORDS, SurroundingsLines
 from nmrqc.language.source import Node
 from nmrqc.language.units import KINDS
 from nmrqc.spins.isotopes import PROTON_HZ_PER_TESLA, RATIOS, isotope
@@ -70,6 +71,8 @@ def _spin_line(name: str, nucleus: str, properties: list[tuple[Token, Node]], sc
         key = token.upper()
         if key in ("T1", "T2", "T2*"):
             _set_once(given, key, scope.value(value, "time"))
+        elif key == "COUNT":
+            _set_once(given, "count", scope.value(value, "count"))
         elif key == "SHIFT":
             _set_once(given, _POSITION, 0.0)
             shift_ppm = scope.value(value, "shift")
@@ -78,7 +81,8 @@ def _spin_line(name: str, nucleus: str, properties: list[tuple[Token, Node]], sc
             offset_ppm = scope.value(value, "shift")
         else:
             _set_once(given, _POSITION, scope.value(value, "frequency"))
-    spin = Spin(name, nucleus, given.get(_POSITION, 0.0), given.get("T1"), given.get("T2"), given.get("T2*"))
+    times = (given.get("T1"), given.get("T2"), given.get("T2*"))
+    spin = Spin(name, nucleus, given.get(_POSITION, 0.0), *times, count=int(given.get("count", 1)))
     return _SpinLine(spin, shift_ppm, offset_ppm)
 
 
@@ -116,6 +120,7 @@ class _Block:
         self.spin_lines: dict[str, _SpinLine] = {}
         self.couplings: list[tuple[str, str, float]] = []
         self.coupled_pairs: set[frozenset[str]] = set()
+        self.surroundings_lines = SurroundingsLines(self.scope, self.spin_lines)
 
     def _coupling_so_far(self, a: str, b: str) -> float:
         for first, second, j_hz in self.couplings:
@@ -191,6 +196,7 @@ class _Block:
             self.spreads,
             notes="\n".join(line.lstrip("# ") for line in comments),
             decoupled_nuclei=tuple(self.decoupled_nuclei),
+            surroundings=self.surroundings_lines.surroundings(),
         )
 
 
@@ -202,5 +208,8 @@ def read_block(node: Node, scope: Scope) -> Molecule:
     block = _Block(scope)
     for line in spins + others:
         with located(scope.source.at(line)):
-            getattr(block, f"read_{line.data}")(*line.children)
+            if line.data in KEYWORDS:
+                block.surroundings_lines.read(line)
+            else:
+                getattr(block, f"read_{line.data}")(*line.children)
     return block.molecule(str(name))
