@@ -15,17 +15,17 @@ from dataclasses import fields, replace
 from functools import lru_cache
 from itertools import groupby, islice
 
-from nmrqc.compiler import self_check
+from nmrqc.compiler import groups, self_check
 from nmrqc.compiler.decomposition.lowering import lower
 from nmrqc.compiler.frames import Player
 from nmrqc.compiler.hadamard import scheme as hadamard_scheme
 from nmrqc.compiler.hadamard.refocusing import Scheme, scheme
 from nmrqc.compiler.network import network
 from nmrqc.compiler.optimal import echoes
-from nmrqc.compiler.optimal.search import optimise
+from nmrqc.compiler.optimal.search import optimise, optimise_around_groups
 from nmrqc.compiler.optimal.simplify import normal_form
 from nmrqc.compiler.options import Options
-from nmrqc.compiler.steps import Local, Step
+from nmrqc.compiler.steps import ZZ, Local, Step, moved
 from nmrqc.program.gates import Gate, gate
 from nmrqc.program.program import Barrier, Case, Operation, Placed, Program, Refocus, Relaxation, Run
 from nmrqc.schedule.events import Event, Pulse
@@ -55,30 +55,43 @@ def _gather_gates(operations: Iterable[Operation]) -> Iterator[tuple[Gate, ...] 
 
 
 def place(program: Program, options: Options) -> Program:
-    """Give a circuit's qubits their spins. Under `hadamard`, qubit k simply stays on spin k."""
+    """Give a circuit's qubits single spins 1/2; under `hadamard`, simply in order. Any other spins come last."""
     if program.circuit is None or program.circuit.spins_in:
         return program
+    circuit = program.circuit
     (run,) = program.cases[0].runs
+    molecule = options.planned(program.molecule)
+    usable = groups.qubits_of(molecule)
+    spare = tuple(k for k in range(len(molecule)) if k not in usable)
+    needed = max(len(circuit.qubits), 1)
+    if needed > len(usable):
+        message = f"the circuit needs {needed} single spins 1/2, and {molecule.name} has {len(usable)}"
+        raise NmrqcError(message, "a group or a spin above 1/2 cannot hold a qubit; choose another molecule")
     if options.scheme == "hadamard":
-        order = tuple(range(len(program.molecule)))
-        return replace(program, circuit=replace(program.circuit, spins_in=order, spins_out=order))
+        order = usable + spare
+        if spare:
+            operations = tuple(step.on(order) if isinstance(step, Gate) else step for step in run.operations)
+            program = replace(program, cases=(Case((replace(run, operations=operations),)),))
+        return replace(program, circuit=replace(circuit, spins_in=order, spins_out=order))
     segments = [part for part in _gather_gates(run.operations) if isinstance(part, tuple)]
     if not segments:
         segments = [()]
     routed = optimise(
         segments,
-        network(options.planned(program.molecule)),
-        len(program.circuit.qubits),
+        network(molecule.subsystem(usable) if spare else molecule),
+        len(circuit.qubits),
         options.pulse_s(program.molecule),
     )
-    placed = tuple(Placed(tuple(map(_as_gate, steps))) for steps in routed.segments)
+    before = tuple(usable[k] for k in routed.before) + spare
+    after = tuple(usable[k] for k in routed.after) + spare
+    placed = tuple(Placed(tuple(map(_as_gate, moved(steps, usable)))) for steps in routed.segments)
     self_check.check_placement(
         [step for segment in segments for step in segment],
         [step for segment in placed for step in segment.gates],
-        routed.before,
-        routed.after,
+        before,
+        after,
     )
-    circuit = replace(program.circuit, spins_in=routed.before, spins_out=routed.after)
+    circuit = replace(circuit, spins_in=before, spins_out=after)
     return replace(program, cases=(Case((Run(placed),)),), circuit=circuit)
 
 
@@ -116,6 +129,8 @@ class _Compiler:
         pulse_s = self.options.pulse_s(self.molecule)
         if placed:
             return echoes.plan(normal_form(lower(gates)), graph, pulse_s)
+        if not self.molecule.all_qubits:
+            return echoes.plan(optimise_around_groups(gates, self.planned, pulse_s), graph, pulse_s)
         (steps,) = optimise([gates], graph, None, pulse_s).segments
         return echoes.plan(steps, graph, pulse_s)
 
@@ -152,6 +167,7 @@ class _Compiler:
         fresh.relax = player.relax
         fresh.where = where
         with located(where):
+            groups.check_gates(gates, self.planned)
             if self.options.scheme == "hadamard":
                 hadamard_scheme.play(fresh, gates, network(self.planned))
             else:
@@ -171,10 +187,8 @@ class _Compiler:
         player.where = block.where
         hadamard_scheme.play_signs(player, self._scheme(*design).signs, block.duration_s)
         if owed_before is not None:
-            gates = [
-                gate("rzz", a, b, angles=[math.pi * self.planned.zz[a, b] * block.duration_s]) for a, b in block.pairs
-            ]
-            self_check.check_events(self.planned, gates, player.events[first:], owed_before, player.owed())
+            terms = [ZZ(a, b, math.pi * self.planned.zz[a, b] * block.duration_s) for a, b in block.pairs]
+            self_check.check_events(self.planned, (), player.events[first:], owed_before, player.owed(), terms)
 
     def _due_a_check(self, played: object) -> bool:
         self._plays[played] += 1

@@ -8,6 +8,7 @@ up to a global phase. Delays act under the weak coupling that was planned for, a
 
     H = -sum_i pi v_i Z_i + sum_{i<j} (pi J_ij / 2) Z_i Z_j.
 
+A group is held in its multiplet of greatest total spin, where every member's share of a gate shows.
 Only the gates' matrices and the emitted events are read. Nothing here is shared with the searches that it checks.
 """
 
@@ -17,12 +18,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from nmrqc.compiler.steps import NEGLIGIBLE
+from nmrqc.compiler.steps import NEGLIGIBLE, ZZ
 from nmrqc.program.gates import Gate
+from nmrqc.program.members import on_members
 from nmrqc.schedule.events import Delay, Event, Pulse
 from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.multiplets import apply_on_axes, on_multiplet, z_values
 from nmrqc.support.errors import NmrqcError
-from nmrqc.support.linalg import Array, X, apply, rotation, z_signs
+from nmrqc.support.linalg import Array, X, rotation
 
 # The distance between unit vectors that always passes: an infidelity of 1e-8, or one angle wrong by 0.01 degrees.
 TOLERANCE = 1e-4
@@ -41,17 +44,21 @@ class _Probe:
     """A random state. Its rows are the basis states of the `busy` spins, and each column has one of the idle spins.
 
     An idle spin sees nothing but 180 degree pulses, so it stays in a basis state. `z` holds each spin's Z, and `zz`
-    each pair's ZZ, at every amplitude.
+    each pair's ZZ, at every amplitude. `sizes` are the numbers of states of the spins.
     """
 
-    def __init__(self, n: int, busy: tuple[int, ...], pairs: tuple[tuple[int, int], ...]) -> None:
+    def __init__(self, sizes: tuple[int, ...], busy: tuple[int, ...], pairs: tuple[tuple[int, int], ...]) -> None:
         random = np.random.default_rng(0)
-        shape = (2 ** len(busy), _columns(n, busy))
+        self.sizes = sizes
+        self.busy_sizes = [sizes[spin] for spin in busy]
+        shape = (math.prod(self.busy_sizes), _columns(len(sizes), busy))
         state = random.normal(size=shape) + 1j * random.normal(size=shape)
         self.state = state.ravel() / np.linalg.norm(state)
         self.qubit = {spin: k for k, spin in enumerate(busy)}
-        self.z = np.tile(random.choice([-1.0, 1.0], (n, shape[1])), shape[0])
-        self.z[list(busy)] = np.repeat(z_signs(len(busy)), shape[1], axis=1)
+        column = np.array(sizes)[:, None]
+        self.z = np.tile(column - 1.0 - 2 * random.integers(column, size=(len(sizes), shape[1])), shape[0])
+        for spin, places in zip(busy, np.indices(self.busy_sizes)):
+            self.z[spin] = np.repeat(z_values(sizes[spin])[places.ravel()], shape[1])
         self.first, self.second = np.array(pairs, int).reshape(-1, 2).T
         self.zz = self.z[self.first] * self.z[self.second]
 
@@ -60,10 +67,20 @@ class _Probe:
         rotated: Array = np.exp(-0.5j * (angles @ self.z)) * state
         return rotated
 
+    def rotate(self, matrix: Array, spin: int, states: Array) -> Array:
+        """Apply a one-qubit gate to every member of a busy spin."""
+        if self.sizes[spin] > 2:
+            matrix = on_multiplet(matrix, self.sizes[spin])
+        return apply_on_axes(matrix, [self.qubit[spin]], self.busy_sizes, states)
+
     def after_gates(self, gates: Iterable[Gate], state: Array) -> Array:
         for gate in gates:
-            matrix = gate.full_matrix() if gate.controls else gate.matrix
-            state = apply(matrix, [self.qubit[spin] for spin in gate.qubits], state)
+            counts = [self.sizes[spin] - 1 for spin in gate.qubits]  # only spins 1/2 take gates
+            if max(counts, default=1) > 1:
+                state = on_members(gate, counts, self, state)
+            elif counts:
+                matrix = gate.full_matrix() if gate.controls else gate.matrix
+                state = apply_on_axes(matrix, [self.qubit[spin] for spin in gate.qubits], self.busy_sizes, state)
         return state
 
 
@@ -74,14 +91,16 @@ def _columns(n: int, busy: Sequence[int]) -> int:
     return 1 if len(busy) == n else IDLE_SAMPLES
 
 
-def _probe(n: int, touched: set[int], pairs: tuple[tuple[int, int], ...]) -> _Probe | None:
+def _probe(sizes: tuple[int, ...], touched: set[int], pairs: tuple[tuple[int, int], ...]) -> _Probe | None:
     """Return a state in which the touched spins are in superposition, or None if it would be too large."""
-    whole = n <= FEW_SPINS or 2 ** (n - len(touched)) <= IDLE_SAMPLES
+    n = len(sizes)
+    idle_states = math.prod(size for spin, size in enumerate(sizes) if spin not in touched)
+    whole = math.prod(sizes) <= 2**FEW_SPINS or idle_states <= IDLE_SAMPLES
     busy = tuple(range(n)) if whole else tuple(sorted(touched))
-    amplitudes = 2 ** len(busy) * _columns(n, busy)
+    amplitudes = math.prod(sizes[spin] for spin in busy) * _columns(n, busy)
     if amplitudes > MOST_AMPLITUDES or amplitudes * (n + len(pairs)) > MOST_TABLE_ENTRIES:
         return None
-    return _cached_probe(n, busy, pairs)
+    return _cached_probe(sizes, busy, pairs)
 
 
 class _Evolution:
@@ -116,7 +135,7 @@ class _Evolution:
                 for spin in event.spins:
                     phase = self.signs[spin] * math.radians(event.phase_deg) - self.turns[spin]
                     matrix = rotation(math.radians(event.angle_deg), phase)
-                    self.state = apply(matrix, [self.probe.qubit[spin]], self.state)
+                    self.state = self.probe.rotate(matrix, spin, self.state)
         self._catch_up()
 
     def _catch_up(self) -> None:
@@ -136,7 +155,7 @@ class _Evolution:
             if sign < 0 and spin not in self.probe.qubit:
                 return np.zeros_like(state)  # an idle spin is left flipped, so nothing remains in its sampled states
             if sign < 0:
-                state = apply(X, [self.probe.qubit[spin]], state)
+                state = self.probe.rotate(X, spin, state)
         return state
 
 
@@ -167,22 +186,27 @@ def check_events(
     events: Sequence[Event],
     owed_before_deg: Sequence[float],
     owed_after_deg: Sequence[float],
+    terms: Sequence[ZZ] = (),
 ) -> None:
-    """Raise an error unless the pulses and delays play the gates, on this molecule under weak coupling."""
-    touched = _spins(gates)
+    """Raise an error unless the pulses and delays play the gates and then the ZZ terms, under weak coupling."""
+    touched = _spins(gates).union(*(term.pair for term in terms))
     for event in events:
         if isinstance(event, Pulse) and event.angle_deg != 180:
             touched.update(event.spins)
-    probe = _probe(len(molecule), touched, molecule.pairs)
+    sizes = tuple(spin.highest_z + 1 for spin in molecule.spins)
+    probe = _probe(sizes, touched, molecule.pairs)
     if probe is None:
         return
     wanted = probe.after_gates(gates, probe.turned(np.radians(owed_before_deg), probe.state))
+    for term in terms:
+        wanted = np.exp(-0.5j * term.angle * probe.z[term.a] * probe.z[term.b]) * wanted
     evolution = _Evolution(molecule, probe)
     evolution.play(events)
     found = evolution.final_state(np.radians(owed_after_deg))
     total_hz = np.abs(evolution.offsets_hz).sum() + np.abs(evolution.couplings_hz).sum()
     total_phase = 2 * math.pi * total_hz * sum(event.duration_s for event in events)
-    _require_same(found, wanted, _dropped(gates) + ROUNDING * total_phase, "its pulses do not play what is written")
+    slack = (_dropped(gates) + ROUNDING * total_phase) * (max(sizes) - 1) ** 2  # no ZZ is larger than that square
+    _require_same(found, wanted, slack, "its pulses do not play what is written")
 
 
 def check_placement(
@@ -191,7 +215,7 @@ def check_placement(
     """Raise an error unless the placed gates do what was written, and take qubit k from spins_in[k] to spins_out[k]."""
     touched = _spins(placed) | {spins_in[qubit] for qubit in _spins(written)}
     touched |= {start for start, end in zip(spins_in, spins_out) if start != end}
-    probe = _probe(len(spins_in), touched, ())
+    probe = _probe((2,) * len(spins_in), touched, ())
     if probe is None:
         return
     wanted = probe.after_gates((gate.on(spins_in) for gate in written), probe.state)

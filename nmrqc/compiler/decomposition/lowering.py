@@ -88,6 +88,18 @@ def _controlled(controls: tuple[int, ...], target: int, matrix: Array) -> list[S
     return [Local(target, dagger(basis)), *steps, Local(target, basis)]
 
 
+def commuting_form(gate: Gate) -> tuple[list[Local], list[Step]]:
+    """Write a gate with one control and one target, or an rzz, rxx or ryy, as V D V'. Return V, and the diagonal D."""
+    if gate.controls:
+        basis, phase, angle = _diagonalise(gate.matrix)
+        bases = [] if basis is I2 else [Local(gate.targets[0], basis)]
+        return bases, _controlled_turn(gate.controls[0], gate.targets[0], phase, angle)
+    if gate.name == "rzz":
+        return [], _lower(gate)
+    first, second, rzz, *_ = gate.parts
+    return [Local(part.targets[0], dagger(part.matrix)) for part in (first, second)], _lower(rzz)
+
+
 def _lower_phase(gate: Gate) -> list[Step]:
     """A gate with no target is a phase, which only a control makes visible."""
     if not gate.controls:

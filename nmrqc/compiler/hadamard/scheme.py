@@ -13,6 +13,7 @@ import numpy as np
 
 from nmrqc.compiler.decomposition.lowering import lower, swap
 from nmrqc.compiler.frames import Player
+from nmrqc.compiler.groups import among_qubits, lower_on_group, on_qubits
 from nmrqc.compiler.hadamard.refocusing import sign_matrix
 from nmrqc.compiler.network import Network
 from nmrqc.compiler.steps import ANGLE_ROUNDING, ZZ, Local, Step
@@ -79,9 +80,8 @@ def _forwards(term: ZZ, molecule: Molecule) -> list[Step]:
     return [Local(term.a, z, term.where), Local(term.b, z, term.where), term._replace(angle=-term.angle)]
 
 
-def _playable(gates: Sequence[Gate], network: Network) -> Iterator[Step]:
-    """Decompose gates into steps whose ZZ terms all lie on couplings."""
-    for step in lower(gates):
+def _on_couplings(gate: Gate, network: Network) -> Iterator[Step]:
+    for step in lower([gate]):
         if isinstance(step, Local):
             yield step
             continue
@@ -90,6 +90,16 @@ def _playable(gates: Sequence[Gate], network: Network) -> Iterator[Step]:
                 yield routed
             else:
                 yield from _forwards(routed, network.molecule)
+
+
+def _playable(gates: Sequence[Gate], molecule: Molecule) -> Iterator[Step]:
+    """Decompose gates into steps whose ZZ terms all lie on couplings."""
+    routes = among_qubits(molecule)
+    for gate in gates:
+        if on_qubits(gate.qubits, molecule):
+            yield from _on_couplings(gate, routes)
+        else:
+            yield from lower_on_group(gate, molecule)
 
 
 def _layers(steps: Iterable[Step], n: int) -> list[_Layer]:
@@ -110,7 +120,7 @@ def _layers(steps: Iterable[Step], n: int) -> list[_Layer]:
 
 def play(player: Player, gates: Sequence[Gate], network: Network) -> None:
     """Play gates layer by layer, with a pulse for each one-qubit gate."""
-    for layer in _layers(_playable(gates, network), network.n):
+    for layer in _layers(_playable(gates, network.molecule), network.n):
         for single in layer.gates:
             player.where = single.where
             player.gate(single.qubit, single.matrix)

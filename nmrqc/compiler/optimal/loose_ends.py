@@ -5,6 +5,7 @@ A spin that is inverted throughout a stretch reverses each of its ZZ terms there
     exp(+i pi ZZ / 4) = i ZZ exp(-i pi ZZ / 4),
 
 and Z on both spins costs nothing. So a stretch of such terms may be played whichever way up suits its outer end.
+That takes two qubits, so a term on a group is never played the other way.
 """
 
 import math
@@ -13,8 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nmrqc.compiler.groups import on_qubits
 from nmrqc.compiler.optimal.timeline import Epoch, Stretch, Timeline
-from nmrqc.compiler.steps import Local, keeps_z
+from nmrqc.compiler.steps import ZZ, Local, keeps_z
+from nmrqc.spins.molecule import Molecule
 from nmrqc.support.linalg import Array, Z
 
 # A term this close to 90 degrees, in radians, counts as one.
@@ -44,12 +47,16 @@ def _unpulsed_ends(spin: int, stretches: list[Stretch]) -> list[LooseEnd]:
     return ends
 
 
+def _is_reversible(term: ZZ, molecule: Molecule) -> bool:
+    return abs(abs(term.angle) - math.pi / 2) < _RIGHT_ANGLE and on_qubits(term.pair, molecule)
+
+
 def loose_ends(line: Timeline) -> list[LooseEnd]:
     """List the stretches that may be played either way up."""
     found = []
     for spin in sorted(line.stretches):
         for end in _unpulsed_ends(spin, line.stretches[spin]):
-            if all(abs(abs(line.terms[k].angle) - math.pi / 2) < _RIGHT_ANGLE for k in end.terms):
+            if all(_is_reversible(line.terms[k], line.network.molecule) for k in end.terms):
                 found.append(end)
     return found
 

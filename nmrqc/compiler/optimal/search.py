@@ -6,16 +6,19 @@ other gates (pauli_resynthesis.py). The one with the least  seconds + pulse_s x 
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import permutations
 
 from nmrqc.compiler.decomposition.lowering import lower
+from nmrqc.compiler.groups import lower_on_group, on_qubits, qubits_of, reduced_on
 from nmrqc.compiler.network import Network
 from nmrqc.compiler.optimal.moves import Item, Routed
 from nmrqc.compiler.optimal.routing import route
-from nmrqc.compiler.optimal.simplify import Block, blocks, simplify, simplify_with_swaps
+from nmrqc.compiler.optimal.simplify import Block, blocks, normal_form, simplify, simplify_with_swaps
 from nmrqc.compiler.optimal.timeline import timeline
 from nmrqc.compiler.steps import ZZ, Local, Step, moved
 from nmrqc.program.gates import Gate
+from nmrqc.spins.molecule import Molecule
 
 # Beyond these sizes resynthesis would take too long. Its tables have 2^n entries for n spins.
 _MOST_SPINS = 12
@@ -141,3 +144,31 @@ def optimise(segments: Sequence[Sequence[Gate]], network: Network, qubits: int |
     if network.n > 2 and len(found_blocks) > 1:
         best = min([best, *map(_simplified, _resyntheses(lowered, network, qubits, best))], key=cost)
     return best
+
+
+def _among_qubits(gates: Sequence[Gate], molecule: Molecule, pulse_s: float) -> list[Step]:
+    """Optimise gates on single spins 1/2, as if the molecule had no others."""
+    if not gates:
+        return []
+    spins = qubits_of(molecule)
+    places = [spins.index(k) if k in spins else -1 for k in range(len(molecule))]
+    (steps,) = optimise(
+        [[gate.on(places) for gate in gates]], Network(molecule.subsystem(spins)), None, pulse_s
+    ).segments
+    return moved(steps, spins)
+
+
+def optimise_around_groups(gates: Sequence[Gate], molecule: Molecule, pulse_s: float) -> list[Step]:
+    """Return a normal form in which gates on groups are only merged, and those between them are optimised."""
+    steps: list[Step] = []
+    waiting: list[Gate] = []
+    for gate in gates:
+        if on_qubits(gate.qubits, molecule):
+            waiting.append(gate)
+            continue
+        if any(molecule.spins[k].is_qubit for k in gate.qubits):  # otherwise it commutes with all that is waiting
+            steps += _among_qubits(waiting, molecule, pulse_s)
+            waiting = []
+        steps += lower_on_group(gate, molecule)
+    steps += _among_qubits(waiting, molecule, pulse_s)
+    return normal_form(steps, partial(reduced_on, molecule=molecule))

@@ -5,7 +5,7 @@ on one pair add up, until a gate turns the Z of either qubit away from its axis.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -65,19 +65,19 @@ def _merge_once(steps: Iterable[Step]) -> list[Step]:
     return [*found, *waiting.values()]
 
 
-def _reduce_terms(steps: Iterable[Step]) -> list[Step]:
+def _reduce_terms(steps: Iterable[Step], reduce: Callable[[ZZ], list[Step]]) -> list[Step]:
     """Bring each term within 90 degrees of zero, and drop those that are then negligible."""
     found: list[Step] = []
     for step in steps:
-        found += reduced(step) if isinstance(step, ZZ) else [step]
+        found += reduce(step) if isinstance(step, ZZ) else [step]
     return [step for step in found if isinstance(step, Local) or abs(step.angle) > NEGLIGIBLE]
 
 
-def normal_form(steps: Iterable[Step]) -> list[Step]:
+def normal_form(steps: Iterable[Step], reduce: Callable[[ZZ], list[Step]] = reduced) -> list[Step]:
     """Leave one gate between a qubit's ZZ terms only where it turns Z away, and add up the terms that commute."""
     found = _merge_once(steps)
     while not all(NEGLIGIBLE < abs(step.angle) < _LARGEST_ANGLE for step in found if isinstance(step, ZZ)):
-        found = _merge_once(_reduce_terms(found))
+        found = _merge_once(_reduce_terms(found, reduce))
     return found
 
 
