@@ -12,7 +12,7 @@ from nmrqc.api import loading
 from nmrqc.api.loading import Source
 from nmrqc.api.options import Overrides, Parallel, ParallelKeywords, Sample, Settings
 from nmrqc.compiler.options import Options
-from nmrqc.experiments.pulse_design import OnePulse, Transfer, design_gates, design_transfer
+from nmrqc.experiments.pulse_design import OnePulse, Transfer, design_gates, design_transfer, require_qubits
 from nmrqc.language.expressions import flag_values
 from nmrqc.language.molecules import built_in
 from nmrqc.language.product_operators import read_operator
@@ -120,6 +120,7 @@ def _matrix_program(matrix: object, spins: str | Sequence[str] | None, overrides
     if overrides.molecule is None or overrides.params:
         raise NmrqcError("a matrix needs a molecule, and has no parameters", "give one, as in molecule='chloroform'")
     molecule = loading.molecule(overrides.molecule)
+    require_qubits(molecule)
     names = molecule.names if spins is None else spins
     if isinstance(names, str):
         names = names.replace(",", " ").split()
@@ -202,6 +203,7 @@ def design(
         if start is None or end is None:
             raise NmrqcError("a transfer needs both of its states", "give --from and --to (start and end in Python)")
         sample = _molecule_of(source, overrides)
+        require_qubits(sample)
         task = Transfer(read_operator(start, sample, "--from"), read_operator(end, sample, "--to"))
         found = design_transfer(task, sample, seconds, options, workers)
     elif source is None or isinstance(source, Molecule):

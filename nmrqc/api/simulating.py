@@ -1,5 +1,6 @@
 """Simulate a sequence, and hand a molecule's or a schedule's operators to qutip."""
 
+import warnings
 from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 from nmrqc.analysis.lines import thermal_lines
@@ -15,6 +16,7 @@ from nmrqc.schedule.events import Acquire
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.simulator.options import Conditions, Coupling
 from nmrqc.simulator.propagator import Propagator
+from nmrqc.support.errors import AccuracyWarning
 from nmrqc.support.linalg import Array, as_qobj
 from nmrqc.support.options import build, check_keywords
 from nmrqc.support.parallel import Workers
@@ -54,6 +56,8 @@ def simulate_program(
 def unitary(schedule: Schedule, *, coupling: Coupling = "auto", point: int = 0, scan: int = 0) -> "Qobj":
     """Return what one scan does without relaxation, owed z rotations included.
 
+    Every nucleus is a factor, with a group's members side by side. A timed gradient counts as its delay.
+
     Args:
         schedule: What `compile` or `load_schedule` returned.
         coupling: Whether like spins keep their flip-flop terms.
@@ -61,13 +65,17 @@ def unitary(schedule: Schedule, *, coupling: Coupling = "auto", point: int = 0, 
         scan: The scan, from 0.
     """
     molecule = schedule.molecule
+    if not molecule.all_qubits:
+        from nmrqc.simulator import typed_out
+
+        return typed_out.unitary(molecule, schedule.points[point].scans[scan], schedule.full_coupling(coupling))
     identity = gates.unitary((), len(molecule))
     propagator = Propagator(molecule, schedule.full_coupling(coupling))
     return as_qobj(propagator.scan(schedule.points[point].scans[scan], identity))
 
 
 def hamiltonian(sample: Sample, *, coupling: Coupling = "auto") -> "Qobj":
-    """Return a molecule's Hamiltonian in the rotating frame, in rad/s.
+    """Return a molecule's Hamiltonian in the rotating frame, in rad/s, with a factor for every nucleus.
 
     Args:
         sample: A molecule, its name or its file.
@@ -76,18 +84,32 @@ def hamiltonian(sample: Sample, *, coupling: Coupling = "auto") -> "Qobj":
     from nmrqc.simulator.engines import lindblad
 
     molecule = loading.molecule(sample)
+    if not molecule.all_qubits:
+        from nmrqc.simulator import typed_out
+
+        return typed_out.hamiltonian(molecule, molecule.full_coupling(coupling))
     return lindblad.hamiltonian(molecule, molecule.full_coupling(coupling))
 
 
 def collapse_operators(sample: Sample) -> list["Qobj"]:
     """Return the Lindblad operators of T1 and T2, as `qutip.mesolve` takes them.
 
+    Every nucleus has its own. Redfield relaxation, cross rates and slow noise are left out, with a warning.
+
     Args:
         sample: A molecule, its name or its file.
     """
     from nmrqc.simulator.engines import lindblad
 
-    return lindblad.collapse_operators(loading.molecule(sample))
+    molecule = loading.molecule(sample)
+    if molecule.surroundings.has_redfield or molecule.surroundings.noises:
+        left_out = "Redfield relaxation, cross rates and slow noise, which nmrqc.simulate includes"
+        warnings.warn(f"these operators hold only T1 and T2; they leave out {left_out}", AccuracyWarning, stacklevel=2)
+    if not molecule.all_qubits:
+        from nmrqc.simulator import typed_out
+
+        return typed_out.collapse_operators(molecule)
+    return lindblad.collapse_operators(molecule)
 
 
 class LineList(NamedTuple):

@@ -205,7 +205,8 @@ def check_events(
     found = evolution.final_state(np.radians(owed_after_deg))
     total_hz = np.abs(evolution.offsets_hz).sum() + np.abs(evolution.couplings_hz).sum()
     total_phase = 2 * math.pi * total_hz * sum(event.duration_s for event in events)
-    slack = (_dropped(gates) + ROUNDING * total_phase) * (max(sizes) - 1) ** 2  # no ZZ is larger than that square
+    largest_zz = math.prod(size - 1 for size in sorted(sizes)[-2:])
+    slack = (_dropped(gates) + ROUNDING * total_phase) * largest_zz
     _require_same(found, wanted, slack, "its pulses do not play what is written")
 
 

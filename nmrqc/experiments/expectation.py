@@ -9,7 +9,8 @@ from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from nmrqc.experiments.fidelity import MOST_SPINS, relaxation_loss, worst_fidelity
+from nmrqc.experiments.decay import relaxation_loss
+from nmrqc.experiments.fidelity import MOST_SPINS, size_in_qubits, worst_fidelity
 from nmrqc.schedule.events import Delay, Event, Pulse, Rf
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.support.errors import NmrqcError
@@ -70,6 +71,8 @@ def _digest(schedule: Schedule, fidelity: object, as_written: bool) -> str:
     spins = [(spin.isotope, float(schedule.rise_s.get(spin.isotope, 0))) for spin in molecule.spins]
     digest = hashlib.sha256(repr((fidelity, as_written, spins, schedule.qubits_in, schedule.qubits_out)).encode())
     digest.update((molecule.offsets + 0.0).tobytes() + (molecule.zz + 0.0).tobytes())
+    if not molecule.all_qubits:
+        digest.update(repr([spin.count for spin in molecule.spins]).encode())
     for scan in schedule.all_scans():
         digest.update(array("d", [angle + 0.0 for angle in scan.owed_z_deg]).tobytes())
         digest.update(b"".join(part for event in scan.events for part in _numbers(event)))
@@ -105,6 +108,8 @@ def expectation(schedule: Schedule) -> Expectation:
         return Expectation(fidelity, loss, as_written)
     if len(schedule.molecule) > MOST_SPINS:
         return Expectation(None, loss, as_written, f"more than {MOST_SPINS} spins are too many to simulate")
+    if size_in_qubits(schedule.molecule) > MOST_SPINS:
+        return Expectation(None, loss, as_written, "the molecule has too many states to simulate; try 'nmrqc verify'")
     return Expectation(None, loss, as_written, "the sequence is too large to simulate; try 'nmrqc verify' on one scan")
 
 

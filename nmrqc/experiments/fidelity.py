@@ -4,6 +4,7 @@ U is the physical scan, as the spins feel it through the probe, under the full H
 V is the ideal scan as the compiler meant it: its `planned` delays under weak coupling, without the couplings that it was
 told to ignore, and its literal events under the full Hamiltonian. Both end with the z rotations that they owe.
 A gradient is not unitary and is left out of both, but in V the ZZ couplings act for the time that it adds to the program.
+A timed gradient is in both, as the delay that it is at the centre of the sample.
 """
 
 import math
@@ -20,23 +21,23 @@ from nmrqc.schedule.events import Delay, Event, Gradient, Rf
 from nmrqc.schedule.probe import as_felt
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.simulator import traces
-from nmrqc.simulator.propagator import Propagator
-from nmrqc.spins.hamiltonian import energies
+from nmrqc.simulator.propagator import Propagates, propagator_for
 from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.multiplets import state_count
 from nmrqc.support.errors import NmrqcError
-from nmrqc.support.linalg import Array, z_signs
+from nmrqc.support.linalg import Array
 
 MOST_SPINS = 12
 _WHOLE_TRACE_SPINS = 5  # up to here the whole trace costs no more than a few states
+_WHOLE_TRACE_WITH_GROUPS = 8  # in qubits; their RF is diagonalised, which costs more than all the states do
 # Past nine spins no shape's matrix is kept, so each scan costs in full. These are a minute or two of work on twelve.
 _SHARING_SPINS = 9
 _MOST_EVENTS, _MOST_STEPS = 4000, 20_000
 
 
-def relaxation_loss(molecule: Molecule, scan: Scan) -> float:
-    """Return the process fidelity lost by idle spins in the scan's time. To first order, gates lose the same."""
-    seconds = sum(event.duration_s for event in scan.events if isinstance(event, Delay | Rf) and event.relax)
-    return float(1 - math.prod(spin.idle_fidelity(seconds) for spin in molecule.spins))
+def size_in_qubits(molecule: Molecule) -> float:
+    """Return the number of qubits that would have as many states to follow."""
+    return math.log2(state_count(molecule))
 
 
 def without_gradients(scan: Scan) -> Scan:
@@ -57,9 +58,9 @@ def added_times(ideal: Scan, physical: Scan) -> list[float]:
     return [played.added_s or max(real_s - meant_s, 0.0) for (_, meant_s), (played, real_s) in pairs]
 
 
-def during_gradient(molecule: Molecule, seconds: float, states: Array) -> Array:
+def during_gradient(ideal: Propagates, seconds: float, states: Array) -> Array:
     """Let the ZZ couplings act, and not the offsets."""
-    couplings = energies(molecule) + np.pi * molecule.offsets @ z_signs(len(molecule))
+    couplings = ideal.energies + np.pi * ideal.molecule.offsets @ ideal.z
     evolved: Array = np.exp(-1j * seconds * couplings)[:, None] * states
     return evolved
 
@@ -77,17 +78,17 @@ class _Comparison:
 
     def __init__(self, molecule: Molecule, ignore_below: float, rf_scale: float = 1.0, shift_hz: float = 0.0) -> None:
         self.molecule = molecule
-        self.planned = Propagator(Options(ignore_below=ignore_below).planned(molecule), False)
-        self.literal = self.real = Propagator(molecule, True, quick=True)
+        self.planned = propagator_for(Options(ignore_below=ignore_below).planned(molecule), False)
+        self.literal = self.real = propagator_for(molecule, True, quick=True)
         if shift_hz or rf_scale != 1:
             spins = tuple(replace(spin, offset_hz=spin.offset_hz + shift_hz) for spin in molecule.spins)
             scales = dict.fromkeys(molecule.isotopes, rf_scale)
-            self.real = Propagator(replace(molecule, spins=spins), True, scales, quick=True)
+            self.real = propagator_for(replace(molecule, spins=spins), True, scales, quick=True)
 
     def _meant(self, ideal: Scan, added_s: Iterator[float], states: Array) -> Array:
         for event in ideal.events:
             if isinstance(event, Gradient):
-                states = during_gradient(self.molecule, next(added_s, 0.0), states)
+                states = during_gradient(self.literal, next(added_s, 0.0), states)
             elif isinstance(event, Delay) and event.planned:
                 states = self.planned.event(event, states)
             else:
@@ -100,7 +101,8 @@ class _Comparison:
 
     def worst(self, compared: Sequence[_Scans]) -> float:
         overlaps = [partial(self._overlaps, scans) for scans in compared]
-        return traces.worst(overlaps, len(self.molecule), _WHOLE_TRACE_SPINS).fidelity
+        exact_up_to = _WHOLE_TRACE_SPINS if self.molecule.all_qubits else _WHOLE_TRACE_WITH_GROUPS
+        return traces.worst(overlaps, traces.Probes(self.molecule), exact_up_to).fidelity
 
 
 def coherent_fidelity(
@@ -110,19 +112,20 @@ def coherent_fidelity(
     return _Comparison(molecule, 0.0, rf_scale, shift_hz).worst([_Scans(ideal, physical, physical)])
 
 
-def _too_dear(spins: int, scans: Sequence[Scan]) -> bool:
-    if spins <= _SHARING_SPINS:
+def _too_dear(molecule: Molecule, scans: Sequence[Scan]) -> bool:
+    spins = size_in_qubits(molecule)
+    if molecule.all_qubits and spins <= _SHARING_SPINS:
         return False
     events = [event for scan in scans for event in scan.events]
     steps = sum(event.steps for event in events if isinstance(event, Rf))
-    size = 2.0 ** (spins - MOST_SPINS)
+    size = math.exp2(spins - MOST_SPINS)
     return size * len(events) > _MOST_EVENTS or size * steps > _MOST_STEPS
 
 
 def worst_fidelity(ideal: Schedule, physical: Schedule) -> float | None:
     """Return F for the worst scan, to 0.003, or None if the schedule is too large to simulate."""
     molecule = physical.molecule
-    if len(molecule) > MOST_SPINS:
+    if size_in_qubits(molecule) > MOST_SPINS:
         return None
     try:
         felt = as_felt(physical)
@@ -132,7 +135,7 @@ def worst_fidelity(ideal: Schedule, physical: Schedule) -> float | None:
     distinct = list(
         {(scans.ideal.events, scans.ideal.owed_z_deg, scans.ideal.acquire): scans for scans in every}.values()
     )
-    if _too_dear(len(molecule), [scans.felt for scans in distinct]):
+    if _too_dear(molecule, [scans.felt for scans in distinct]):
         return None
     ignore_below = ideal.about.get("ignore_below")
     return _Comparison(molecule, ignore_below if isinstance(ignore_below, int | float) else 0.0).worst(distinct)

@@ -14,8 +14,9 @@ import numpy as np
 
 from nmrqc.compiler.options import Options
 from nmrqc.experiments.compilation import plan
+from nmrqc.experiments.decay import causes, relaxation_loss
 from nmrqc.experiments.expectation import record
-from nmrqc.experiments.fidelity import MOST_SPINS, coherent_fidelity, relaxation_loss
+from nmrqc.experiments.fidelity import MOST_SPINS, coherent_fidelity
 from nmrqc.program.program import Preparation, Program
 from nmrqc.pulses import safety
 from nmrqc.pulses.control.search import WHOLE_UP_TO
@@ -108,7 +109,7 @@ class OnePulse:
     def relaxation_loss(self) -> float | None:
         """The further share of fidelity that T1 and T2 take, or None if the molecule gives neither."""
         molecule = self.schedule.molecule
-        return relaxation_loss(molecule, self.schedule.scans[0]) if molecule.relaxes else None
+        return relaxation_loss(molecule, self.schedule.scans[0]) if causes(molecule) else None
 
     @property
     def bound(self) -> float | None:
@@ -178,6 +179,10 @@ def _require_one_scan(program: Program) -> None:
         raise NmrqcError(f"one pulse cannot stand for {len(first.runs)} scans", hint)
 
 
+def require_qubits(molecule: Molecule) -> None:
+    molecule.require_qubits("pulse design", "declare a group's spins one by one, or use 'compile --pulses hard'")
+
+
 def design_gates(program: Program, seconds: float | None, options: Options, workers: Workers) -> OnePulse:
     """Make a program's operations one pulse. Its acquisition is kept, and so is its start unless that is a labelling."""
     style, warnings = _style(options), []
@@ -188,6 +193,7 @@ def design_gates(program: Program, seconds: float | None, options: Options, work
         )
         program = replace(program, prepare=Preparation())
     with located(Location(program.about["source"]) if "source" in program.about else None):
+        require_qubits(program.molecule)
         _require_one_scan(program)
         limits.at_most(len(program.molecule), MOST_SPINS, "spins for one pulse", "use 'compile --pulses shaped'")
         planned = plan(program, None, options)
@@ -203,6 +209,7 @@ def design_transfer(
     task: Transfer, molecule: Molecule, seconds: float | None, options: Options, workers: Workers
 ) -> OnePulse:
     """Find a pulse that takes one state as near to another as a unitary can."""
+    require_qubits(molecule)
     hint = "use a molecule file with only the spins involved"
     limits.at_most(len(molecule), WHOLE_UP_TO, "spins for a transfer", hint)
     style = _style(options)

@@ -1,15 +1,17 @@
 """What a scan does without relaxation, applied to state vectors.
 
 A pulse of angle t and phase p is exp(-i t (X cos p + Y sin p) / 2), a delay is exp(-i H t), and an owed rotation is
-exp(-i t Z / 2).
+exp(-i t Z / 2). A timed gradient is taken at the centre of the sample, where it is a delay.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
+from typing import Protocol
 
 import numpy as np
 
-from nmrqc.schedule.events import Delay, Event, Pulse, Rf
+from nmrqc.program.gates import Gate, run
+from nmrqc.schedule.events import Delay, Event, Pulse, Rf, TimedGradient
 from nmrqc.schedule.schedule import Scan
 from nmrqc.simulator.engines.rf import RfPlayer
 from nmrqc.simulator.shape_player import ShapePlayer
@@ -32,6 +34,22 @@ def _real_times(matrix: Array, states: Array) -> Array:
     return product.view(complex)
 
 
+class Propagates(Protocol):
+    """Applies things to the columns of a matrix. `z` has each spin's Z in each row, and `energies` H's diagonal."""
+
+    molecule: Molecule
+    energies: Array
+
+    @property
+    def z(self) -> Array: ...
+
+    def gates(self, gates: Sequence[Gate], states: Array) -> Array: ...
+
+    def event(self, event: Event, states: Array) -> Array: ...
+
+    def scan(self, scan: Scan, states: Array) -> Array: ...
+
+
 class Propagator:
     """Applies events to the columns of a matrix, with each isotope's RF amplitude multiplied by its `rf_scale`.
 
@@ -47,6 +65,10 @@ class Propagator:
         self.quick = quick
         self.energies = energies(molecule)
         self._rf = RfPlayer(molecule, self.full)
+
+    @property
+    def z(self) -> Array:
+        return z_signs(len(self.molecule))
 
     @cached_property
     def _shapes(self) -> ShapePlayer:
@@ -64,6 +86,9 @@ class Propagator:
             vectors[np.ix_(block.states, block.states)] = block.vectors
         return [Sector(np.arange(size), levels, vectors)]
 
+    def gates(self, gates: Sequence[Gate], states: Array) -> Array:
+        return run(gates, states)
+
     def event(self, event: Event, states: Array) -> Array:
         if isinstance(event, Pulse):
             for spin in event.spins:
@@ -74,7 +99,7 @@ class Propagator:
             return self._shapes.play(event, states)
         if isinstance(event, Rf):
             return self._rf.on_vectors(event, [self.rf_scale[wave.isotope] for wave in event.channels], states)
-        if not isinstance(event, Delay):
+        if not isinstance(event, Delay | TimedGradient):
             raise NmrqcError("a gradient is not unitary", "take it out, or use process tomography", event.where)
         if not self.full:
             evolved: Array = np.exp(-1j * event.duration_s * self.energies)[:, None] * states
@@ -90,6 +115,17 @@ class Propagator:
         """Apply a scan's events, and then the z rotations that it owes."""
         for event in scan.events:
             states = self.event(event, states)
-        owed = np.exp(-0.5j * np.radians(scan.owed_z_deg) @ z_signs(len(self.molecule)))
+        owed = np.exp(-0.5j * np.radians(scan.owed_z_deg) @ self.z)
         turned: Array = owed[:, None] * states
         return turned
+
+
+def propagator_for(
+    molecule: Molecule, full: bool, rf_scale: Mapping[str, float] | None = None, *, quick: bool = False
+) -> Propagates:
+    """Return a propagator on the states of `traces.Probes`: those of qubits, or else those of multiplets."""
+    if molecule.all_qubits:
+        return Propagator(molecule, full, rf_scale, quick=quick)
+    from nmrqc.simulator.multiplet_propagator import MultipletPropagator
+
+    return MultipletPropagator(molecule, full, rf_scale)

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.multiplets import largest_block, state_count
 from nmrqc.support.linalg import Array
 
 FIRST_STATES = 8
@@ -36,38 +38,63 @@ def probe_states(spins: int, count: int) -> Array:
     return np.ascontiguousarray(np.exp(2j * np.pi * turns) / math.sqrt(size))
 
 
+class Probes:
+    """The states to try a molecule on. Each has `size` amplitudes, and `whole` of them give the trace exactly."""
+
+    def __init__(self, molecule: Molecule) -> None:
+        self.molecule = molecule
+        self.size = state_count(molecule)
+        self.whole = largest_block(molecule)
+
+    def are_few(self, qubits: int) -> bool:
+        """Say whether the whole trace takes no more amplitudes than that of so many qubits."""
+        return bool(self.size * self.whole <= 4**qubits)
+
+    def states(self, count: int) -> Array:
+        if self.molecule.all_qubits:
+            return probe_states(len(self.molecule), count)
+        from nmrqc.simulator.multiplet_propagator import MultipletSpace
+
+        return MultipletSpace(self.molecule).probes(count)
+
+    def first_count(self, exact_up_to: int) -> int:
+        return self.whole if self.are_few(exact_up_to) else min(FIRST_STATES, self.whole)
+
+
 def overlaps(wanted: Array, found: Array) -> Array:
     products: Array = np.einsum("sk,sk->k", wanted.conj(), found)
     return products
 
 
-def estimate(z: Array, spins: int) -> Estimate:
-    """Return the fidelity from the overlaps of `probe_states`. To first order only their scatter along m matters."""
+def estimate(z: Array, whole: int) -> Estimate:
+    """Return the fidelity from the overlaps of `Probes`. To first order only their scatter along m matters."""
     mean, count = z.mean(), len(z)
-    if count == 2**spins:
+    if count == whole:
         return Estimate(float(abs(mean) ** 2), 0.0)
     bias = z.var(ddof=1) / count
     error = np.hypot(2 * (z * mean.conj()).real.std(ddof=1) / math.sqrt(count), bias)
     return Estimate(float(np.clip(abs(mean) ** 2 - bias, 0, 1)), float(error))
 
 
-def _refined(scan: Overlaps, spins: int, count: int, most: int, found: Estimate) -> Estimate:
+def _refined(scan: Overlaps, probes: Probes, count: int, most: int, found: Estimate) -> Estimate:
     """Take more states, until the error is small enough."""
     while found.error > _AIM and count < most:
         count = min(math.ceil(count * max((found.error / _AIM) ** 2, 2)), most)
-        found = estimate(scan(probe_states(spins, count)), spins)
+        found = estimate(scan(probes.states(count)), probes.whole)
     return found
 
 
-def worst(scans: Sequence[Overlaps], spins: int, exact_up_to: int, most_amplitudes: int = MOST_AMPLITUDES) -> Estimate:
-    """Return the lowest of some fidelities. Past so many spins all get a few states, and those that may be lowest more."""
-    count = 2**spins if spins <= exact_up_to else FIRST_STATES
-    most = most_amplitudes // 2**spins
-    states = probe_states(spins, count)
-    rough = [estimate(scan(states), spins) for scan in scans]
+def worst(
+    scans: Sequence[Overlaps], probes: Probes, exact_up_to: int, most_amplitudes: int = MOST_AMPLITUDES
+) -> Estimate:
+    """Return the lowest of some fidelities. Past so many qubits all get a few states, and those that may be lowest more."""
+    count = probes.first_count(exact_up_to)
+    most = most_amplitudes // probes.size
+    states = probes.states(count)
+    rough = [estimate(scan(states), probes.whole) for scan in scans]
     first, *others = sorted(range(len(scans)), key=rough.__getitem__)
-    lowest = _refined(scans[first], spins, count, most, rough[first])
+    lowest = _refined(scans[first], probes, count, most, rough[first])
     for k in others:
         if max(rough[k].fidelity - _DOUBT * rough[k].error, 0.0) < lowest.fidelity - _NEGLIGIBLE:
-            lowest = min(lowest, _refined(scans[k], spins, count, most, rough[k]))
+            lowest = min(lowest, _refined(scans[k], probes, count, most, rough[k]))
     return lowest

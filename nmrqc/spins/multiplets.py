@@ -10,21 +10,43 @@ from functools import lru_cache
 
 import numpy as np
 
-from nmrqc.spins.molecule import Spin
+from nmrqc.spins.molecule import Molecule, Spin
 from nmrqc.support.linalg import Array, split
 
 
-def multiplets(spin: Spin) -> dict[int, int]:
-    """Return how many multiplets of each size an entry has, largest first: N(j) = states(m = j) - states(m = j + 1)."""
-    states = Counter({0: 1})  # by total Z
+@lru_cache(maxsize=256)
+def _states_by_z(spin: Spin) -> Counter[int]:
+    states = Counter({0: 1})
     for _ in range(spin.count):
         grown: Counter[int] = Counter()
         for total, number in states.items():
             for z in range(1 - spin.levels, spin.levels, 2):
                 grown[total + z] += number
         states = grown
+    return states
+
+
+def z_shares(spin: Spin) -> tuple[Array, Array]:
+    """Return the values of a spin's total Z, and the share of its states that has each."""
+    states = _states_by_z(spin)
+    return np.array(list(states), float), np.array([number / spin.levels**spin.count for number in states.values()])
+
+
+def multiplets(spin: Spin) -> dict[int, int]:
+    """Return how many multiplets of each size a spin has, largest first: N(j) = states(m = j) - states(m = j + 1)."""
+    states = _states_by_z(spin)
     copies = {z + 1: states[z] - states[z + 2] for z in range(spin.highest_z, -1, -2)}
     return {size: number for size, number in copies.items() if number}
+
+
+def state_count(molecule: Molecule) -> int:
+    """Return the number of states, if each spin keeps just one multiplet of every size."""
+    return math.prod(sum(multiplets(spin)) for spin in molecule.spins)
+
+
+def largest_block(molecule: Molecule) -> int:
+    """Return the most states that can be mixed: those of every spin's largest multiplet."""
+    return math.prod(spin.highest_z + 1 for spin in molecule.spins)
 
 
 def z_values(size: int) -> Array:

@@ -83,7 +83,8 @@ def _molecule(molecule: Molecule) -> list[str]:
     rows = []
     for spin in molecule.spins:
         times = [duration(time) if time else "" for time in (spin.t1_s, spin.t2_s, spin.t2star_s)]
-        rows.append((spin.name, spin.isotope, f"{spin.offset_hz:.2f}", *times))
+        nuclei = f"{spin.count} x {spin.isotope}" if spin.count > 1 else spin.isotope
+        rows.append((spin.name, nuclei, f"{spin.offset_hz:.2f}", *times))
     couplings = ", ".join(f"J({a}, {b}) = {j:g} Hz" for a, b, j in molecule.couplings) or "No couplings"
     return [
         _table(Table(("spin", "isotope", "offset (Hz)", "T1", "T2", "T2*"), rows)),
@@ -105,7 +106,8 @@ def _budget(budget: Verification | NmrqcError, molecule: Molecule) -> list[str]:
     if isinstance(budget, NmrqcError):
         return [_tag("p", f"There is none: {budget.message}.")]
     total = f"The expected fidelity with all three is {budget.expected_fidelity:.4f}, not counting any labelling."
-    return [_table(schedules.budget_table(budget, molecule)), _tag("p", total)]
+    notes = [_tag("p", f"Here {note}.") for note in schedules.budget_notes(budget)]
+    return [_table(schedules.budget_table(budget, molecule)), _tag("p", total), *notes]
 
 
 def _sections(contents: Contents) -> dict[str, list[str]]:

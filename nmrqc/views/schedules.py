@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 
+from nmrqc.experiments.decay import causes
 from nmrqc.experiments.expectation import expectation, is_physical
 from nmrqc.experiments.verification import Verification, ignored_loss
 from nmrqc.schedule import encoding
@@ -26,7 +27,8 @@ def headline(schedule: Schedule) -> str:
         parts.append(plural(len(schedule.scans), "scan"))
     if len(schedule.points) > 1:
         parts.append(plural(len(schedule.points), "sweep point"))
-    return f"{schedule.molecule.name}, {plural(len(schedule.molecule), 'spin')}: {', '.join(parts)}"
+    nuclei = sum(spin.count for spin in schedule.molecule.spins)
+    return f"{schedule.molecule.name}, {plural(nuclei, 'spin')}: {', '.join(parts)}"
 
 
 def coupling_used(molecule: Molecule, asked: str | None, used: str) -> str:
@@ -72,8 +74,10 @@ def expectation_document(schedule: Schedule) -> Document:
 def expectation_lines(schedule: Schedule) -> list[str]:
     """Give the fidelity of physical pulses, and the loss to relaxation of any."""
     expected = expectation(schedule)
-    loss = f"{expected.relaxation_loss:.2%}" if schedule.molecule.relaxes else "unknown, as the molecule gives no T2"
-    relaxation = f"expected loss to T2 and T1: {loss}"
+    counted = causes(schedule.molecule)
+    loss = f"{expected.relaxation_loss:.2%}" if counted else "unknown, as the molecule gives no T2"
+    what = "T2 and T1" if counted in ([], ["T1 and T2"]) else ", ".join(counted)
+    relaxation = f"expected loss to {what}: {loss}"
     if not is_physical(schedule):
         return [relaxation]
     if expected.fidelity is None:
@@ -105,10 +109,17 @@ def summary(schedule: Schedule, qubits: Sequence[str] | None, ignored_below_hz: 
 def budget_table(result: Verification, molecule: Molecule) -> Table:
     budget = (
         ("coherent", result.coherent, "the pulses as compiled"),
-        ("relaxation", result.relaxation, "T1 and T2" if molecule.relaxes else "the molecule gives no T1 or T2"),
+        ("relaxation", result.relaxation, ", ".join(causes(molecule)) or "the molecule gives no T1 or T2"),
         ("RF", result.rf, result.rf_model),
     )
     return Table(("error", "loss", "from"), ((name, f"{loss:.2e}", cause) for name, loss, cause in budget))
+
+
+def budget_notes(result: Verification) -> list[str]:
+    """Say what the budget leaves out."""
+    if result.timed_gradients:
+        return ["a timed gradient counts as its delay: its winding, and diffusion, are left out; simulate shows them"]
+    return []
 
 
 def verification_summary(result: Verification, molecule: Molecule, asked_coupling: str | None) -> str:
@@ -119,8 +130,9 @@ def verification_summary(result: Verification, molecule: Molecule, asked_couplin
         value += f" +- {result.fidelity_error:.1g}"
     fidelity = f"fidelity {value} without relaxation, {how}"
     expected = f"expected fidelity with all three: {result.expected_fidelity:.4f}"
-    return stacked([fidelity, budget_table(result, molecule), expected])
+    return stacked([fidelity, budget_table(result, molecule), "\n".join([expected, *budget_notes(result)])])
 
 
 def verification_document(result: Verification) -> Document:
-    return asdict(result) | {"coherent": result.coherent, "expected_fidelity": result.expected_fidelity}
+    figures = {name: value for name, value in asdict(result).items() if name != "timed_gradients" or value}
+    return figures | {"coherent": result.coherent, "expected_fidelity": result.expected_fidelity}
