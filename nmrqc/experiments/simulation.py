@@ -112,9 +112,13 @@ class Simulation:
         return read_outcome(self.schedule.molecule, record, self.plain_fids(), self.coupling)
 
     def deviation(self, point: int = 0) -> "qutip.Qobj":
-        """Return the weighted sum of the scans' traceless parts just before acquisition, as a qutip.Qobj."""
+        """Return the weighted sum of the scans' traceless parts just before acquisition, as a qutip.Qobj.
+
+        A group's members are typed out, side by side.
+        """
         one = replace(self.schedule, points=(self.schedule.points[point],))
-        return as_qobj(averaging.deviations(one, self.engine, self.coupling, self.schedule.about.get("samples"))[0])
+        (matrix,) = averaging.deviations(one, self.engine, self.coupling, self.schedule.about.get("samples"))
+        return as_qobj(matrix, [spin.levels for spin in one.molecule.spins for _ in range(spin.count)])
 
     def state(self, point: int = 0) -> "qutip.Qobj":
         """Return the density matrix, I / 2^n plus the deviation, as a qutip.Qobj.
@@ -124,8 +128,8 @@ class Simulation:
         if "readout" in self.schedule.about:
             record = self.schedule.about["readout"]
             return as_qobj(final_state(self.schedule.molecule, record, self.deviation().full()))
-        size = 2 ** len(self.schedule.molecule)
-        return self.deviation(point) + as_qobj(np.eye(size) / size)
+        deviation = self.deviation(point)
+        return deviation + 1 / deviation.shape[0]
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the FIDs as .csv or .npz, by the path's ending. An existing file is replaced only with `overwrite`."""
@@ -196,7 +200,7 @@ def simulate_schedule(schedule: Schedule, conditions: Conditions, workers: Worke
         engine=conditions.engine,
         coupling=coupling,
         warnings=(*found.warnings(), *_warnings(schedule, fids, full)),
-        error=found.error + found.stepping_error,
+        error=found.error + found.stepping_error + found.noise_error,
         inaccuracies=tuple(found.warnings()),
         _integrals=tuple(integrals),
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, TypedDict
 
 from nmrqc.simulator.engines import vectors
+from nmrqc.simulator.general import sizes
 from nmrqc.simulator.run import check_memory
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits
@@ -43,7 +44,9 @@ class Conditions:
     def check_size(self, molecule: Molecule, pure: bool) -> None:
         """Refuse at once what no schedule on this molecule could fit, before any time goes into compiling it."""
         full = molecule.full_coupling(self.coupling) and bool(molecule.like_pairs)
-        if pure and self.engine == "auto" and vectors.stays_pure(molecule):
+        if sizes.molecule_needs_it(molecule):
+            sizes.check(molecule, self.engine)
+        elif pure and self.engine == "auto" and vectors.stays_pure(molecule):
             vectors.check_memory(molecule, full)
         elif full or self.engine == "qutip":
             check_memory(molecule, self.engine)

@@ -3,6 +3,7 @@
 The cut does not depend on where the tasks run, so every choice of workers adds the same numbers in the same order.
 """
 
+import math
 import shutil
 import time
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ import numpy as np
 
 from nmrqc.schedule.schedule import Point, Schedule
 from nmrqc.simulator.engines import vectors
+from nmrqc.simulator.general import sizes
 from nmrqc.simulator.run import Runner, forget_engines
 from nmrqc.simulator.sample.members import Members
 from nmrqc.simulator.shared_events import common_start
@@ -50,7 +52,7 @@ class Job:
     def scale(self) -> float:
         """The size of a result's elements for one fully polarised spin."""
         mixed = self.states and self.schedule.start != "pure"
-        return 0.5 ** len(self.schedule.molecule) if mixed else 1.0
+        return 1 / math.prod(spin.levels**spin.count for spin in self.schedule.molecule.spins) if mixed else 1.0
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,11 @@ def perform(task: Task) -> list[Array]:
     """Return the result at each of a task's points, summed over its members."""
     job = task.job
     schedule = job.schedule
+    if sizes.is_needed(schedule):
+        from nmrqc.simulator.general.runner import GeneralRunner
+
+        general = GeneralRunner(schedule, job.engine, job.full, task.members)
+        return list(general.deviations(schedule.points) if job.states else general.signals(schedule.points))
     if not job.states and job.engine == "auto" and vectors.serves(schedule):
         return list(vectors.VectorRunner(schedule.molecule, job.full).signals(schedule.points))
     runner = Runner(schedule, job.engine, job.coupling, task.members)
@@ -81,12 +88,12 @@ def _belong_together(a: Point, b: Point) -> bool:
     )
 
 
-def _shares(members: Members, spins: int) -> list[Members]:
+def _shares(members: Members, operators: int) -> list[Members]:
     """Cut a group into parts that stay in a core's cache if they are few, and that fit in memory in any case."""
     count = len(members.weights)
     if not count:
         return []
-    elements = count * 4**spins
+    elements = count * operators
     parts = max(min(elements // _CACHED_ELEMENTS, _PARTS), elements // _MOST_ELEMENTS, 1)
     return [members.some(share) for share in np.array_split(np.arange(count), min(parts, count))]
 
@@ -104,7 +111,7 @@ def _runs(points: Sequence[Point]) -> list[slice]:
 def _cut(job: Job, groups: Sequence[Members]) -> list[Task]:
     """Make a task for each run of points and each share of each group."""
     schedule = job.schedule
-    shares = [_shares(group, len(schedule.molecule)) for group in groups]
+    shares = [_shares(group, sizes.operators(schedule.molecule, job.engine)) for group in groups]
     tasks: list[Task] = []
     for run in _runs(schedule.points):
         part = replace(job, schedule=replace(schedule, points=schedule.points[run]))

@@ -116,9 +116,9 @@ def wrap(angle: float, period: float = 2 * math.pi) -> float:
     return math.remainder(angle, period)
 
 
-def as_qobj(matrix: Array) -> "qutip.Qobj":
-    """Wrap an operator on qubits for qutip, which is imported only now."""
+def as_qobj(matrix: Array, levels: Sequence[int] = ()) -> "qutip.Qobj":
+    """Wrap an operator on qubits, or on nuclei with these numbers of levels, for qutip, which is imported only now."""
     import qutip
 
-    qubits = [2] * (len(matrix).bit_length() - 1)
-    return qutip.Qobj(matrix, dims=[qubits, qubits])
+    sizes = list(levels) or [2] * (len(matrix).bit_length() - 1)
+    return qutip.Qobj(matrix, dims=[sizes, sizes])

@@ -16,6 +16,7 @@ from nmrqc.schedule.events import Delay, Rf
 from nmrqc.schedule.probe import as_felt
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.simulator import tasks
+from nmrqc.simulator.general import sizes
 from nmrqc.simulator.model import Model
 from nmrqc.simulator.relaxation import gauss
 from nmrqc.simulator.sample import t2star
@@ -49,6 +50,7 @@ _ALLOWED_S = 120.0
 _EVENT_S, _EVENT_ELEMENT_S = 2e-7, 2e-8  # for one member: in any event, and there for each element of its state
 _RF_SPIN_S, _RF_ELEMENT_S = 2e-6, 1e-7  # in a step of RF: for each spin, and for each element
 _SHIFTED_S = 2e-5  # in free evolution with its own H, and then the less of:
+_OWN_FLOW_S, _OWN_FLOW_ELEMENT_S = 5e-3, 1e-5  # in the general engine, for a large generator of its own
 _BATCHED_S, _ALONE_S = 1e-8, 1e-6  # times the cube of the size of the largest order, or times its square
 
 
@@ -64,6 +66,7 @@ class Average:
     stepping_error: float = 0.0
     members: int = 1
     members_needed: int = 1
+    noise_error: float = 0.0
 
     def warnings(self) -> list[str]:
         found = []
@@ -80,9 +83,24 @@ class Average:
         return found
 
 
+def _general_seconds(job: Job, shifted: bool) -> float:
+    """Estimate one member's work in the general engine, where it may need a matrix of its own for each step."""
+    from nmrqc.simulator.general.runner import rungs_for
+
+    molecule = job.schedule.molecule
+    size = sizes.operators(molecule, job.engine) * math.prod(rungs_for(job.schedule))
+    plain_s = _EVENT_S + 10 * _EVENT_ELEMENT_S * size
+    own_s = min(_SHIFTED_S + _BATCHED_S * size**3, _OWN_FLOW_S + _OWN_FLOW_ELEMENT_S * size)
+    free_s = own_s if shifted and t2star.uneven_isotopes(molecule, job.full) else plain_s
+    events = [event for scan in job.schedule.all_scans() for event in (*scan.events, scan.acquire)]
+    return sum(own_s * event.steps if isinstance(event, Rf) else free_s for event in events)
+
+
 def _seconds_per_member(job: Job, shifted: bool) -> float:
     """Estimate the work of playing a job on one member, which has real shifts of offset if `shifted`."""
     molecule = job.schedule.molecule
+    if sizes.is_needed(job.schedule):
+        return _general_seconds(job, shifted)
     n = len(molecule)
     event_s = _EVENT_S + _EVENT_ELEMENT_S * 4**n
     rf_step_s = _RF_SPIN_S * n + _RF_ELEMENT_S * 4**n
@@ -191,6 +209,10 @@ def _over_sample(job: Job, workers: Workers, samples: int | None) -> Average:
 def average(job: Job, workers: Workers, samples: int | None = None) -> Average:
     """Return each point's FID or state. `samples` fixes the number of members, where they have to be drawn."""
     job = replace(job, schedule=as_felt(job.schedule))
+    if sizes.is_needed(job.schedule):
+        sizes.check(job.schedule.molecule, job.engine)
+        found = _over_sample(job, workers, samples)
+        return replace(found, noise_error=sizes.NOISE_ERROR * len(job.schedule.molecule.surroundings.noises))
     found = _over_sample(job, workers, samples)
     if job.engine == "qutip":
         return found

@@ -72,14 +72,14 @@ class Members:
 
 def _nutation(scan: Scan, molecule: Molecule, isotope: str) -> float:
     """Return the sum of the angles by which a scan turns a channel's spins, in radians."""
-    spins = set(molecule.channel(isotope))
+    orders = {k: molecule.spins[k].highest_z for k in molecule.channel(isotope)}
     degrees = 0.0
     for event in scan.events:
         if isinstance(event, Pulse):
-            degrees += abs(event.angle_deg) * len(spins.intersection(event.spins))
+            degrees += abs(event.angle_deg) * sum(orders.get(k, 0) for k in event.spins)
         elif isinstance(event, Rf):
             hertz = sum(sum(map(abs, wave.amplitude_hz)) for wave in event.channels if wave.isotope == isotope)
-            degrees += 360 * event.step_s * hertz * len(spins)
+            degrees += 360 * event.step_s * hertz * sum(orders.values())
     return math.radians(degrees)
 
 

@@ -9,9 +9,11 @@ with RF, nor with the flip-flop terms of spins whose r differ. Then `shifts.py` 
 The bounds here are what `averaging.py` needs to choose between the two.
 """
 
+from itertools import combinations
+
 import numpy as np
 
-from nmrqc.schedule.events import Acquire, Delay, Rf
+from nmrqc.schedule.events import Acquire, Delay, Rf, TimedGradient
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.linalg import Array
@@ -28,15 +30,22 @@ def spread_rates(molecule: Molecule) -> Array:
 
 
 def sorted_rates(molecule: Molecule, isotope: str) -> Array:
-    """Return the r of an isotope's spins, slowest first."""
-    return np.sort([molecule.spins[k].spread for k in molecule.channel(isotope)])
+    """Return the r of an isotope's spins, slowest first; each as often as its highest order."""
+    spins = [molecule.spins[k] for k in molecule.channel(isotope)]
+    return np.sort(np.repeat([spin.spread for spin in spins], [spin.highest_z for spin in spins]))
+
+
+def _fastest_rates(molecule: Molecule) -> Array:
+    """Return each isotope's fastest dephasing, that of its highest order."""
+    return np.array([sorted_rates(molecule, name).sum() for name in molecule.isotopes])
 
 
 def uneven_isotopes(molecule: Molecule, full: bool) -> set[str]:
     """Return the isotopes whose spread does not commute with their flip-flop terms."""
-    if not full:
-        return set()
-    pairs = [(molecule.spins[a], molecule.spins[b]) for a, b in molecule.like_pairs]
+    joined = list(molecule.like_pairs) if full else []
+    if molecule.surroundings.tumbling_s:  # dipolar relaxation passes coherence between like spins too
+        joined = [pair for name in molecule.isotopes for pair in combinations(molecule.channel(name), 2)]
+    pairs = [(molecule.spins[a], molecule.spins[b]) for a, b in joined]
     return {a.isotope for a, b in pairs if abs(a.spread - b.spread) > _SAME_RATE}
 
 
@@ -46,9 +55,9 @@ def _zero_quantum_rate(molecule: Molecule, isotope: str) -> float:
     return float(np.maximum(rates[::-1] - rates, 0).sum())
 
 
-def _lasting(scan: Scan) -> list[Delay | Rf]:
+def _lasting(scan: Scan) -> list[Delay | Rf | TimedGradient]:
     """Return the events during which the spread acts."""
-    return [event for event in scan.events if isinstance(event, Delay | Rf) and event.relax]
+    return [event for event in scan.events if isinstance(event, Delay | Rf | TimedGradient) and event.relax]
 
 
 def _lasting_s(scan: Scan) -> float:
@@ -58,7 +67,7 @@ def _lasting_s(scan: Scan) -> float:
 def pathway_error(schedule: Schedule, full: bool) -> float:
     """Bound the error of pathways: the dephasing gathered during events with which the spread does not commute."""
     molecule = schedule.molecule
-    rate_under_rf = dict(zip(molecule.isotopes, spread_rates(molecule).sum(axis=1)))
+    rate_under_rf = dict(zip(molecule.isotopes, _fastest_rates(molecule)))
     uneven = uneven_isotopes(molecule, full)
     rate_always = sum(_zero_quantum_rate(molecule, name) for name in molecule.isotopes if name in uneven)
     worst = 0.0
@@ -74,7 +83,7 @@ def pathway_error(schedule: Schedule, full: bool) -> float:
 def dephasing_before_acquisition(schedule: Schedule) -> Array:
     """Return the most |d| that any coherence can gather, for each isotope."""
     seconds = max(_lasting_s(scan) for scan in schedule.all_scans())
-    most: Array = seconds * spread_rates(schedule.molecule).sum(axis=1)
+    most: Array = seconds * _fastest_rates(schedule.molecule)
     return most
 
 
