@@ -92,9 +92,9 @@ def hamiltonian(sample: Sample, *, coupling: Coupling = "auto") -> "Qobj":
 
 
 def collapse_operators(sample: Sample) -> list["Qobj"]:
-    """Return the Lindblad operators of T1 and T2, as `qutip.mesolve` takes them.
+    """Return the Lindblad operators of T1, T2 and Redfield relaxation, as `qutip.mesolve` takes them.
 
-    Every nucleus has its own. Redfield relaxation, cross rates and slow noise are left out, with a warning.
+    They have a factor for every nucleus. Slow noise is left out, with a warning, and a measured cross rate is refused.
 
     Args:
         sample: A molecule, its name or its file.
@@ -102,10 +102,10 @@ def collapse_operators(sample: Sample) -> list["Qobj"]:
     from nmrqc.simulator.engines import lindblad
 
     molecule = loading.molecule(sample)
-    if molecule.surroundings.has_redfield or molecule.surroundings.noises:
-        left_out = "Redfield relaxation, cross rates and slow noise, which nmrqc.simulate includes"
-        warnings.warn(f"these operators hold only T1 and T2; they leave out {left_out}", AccuracyWarning, stacklevel=2)
-    if not molecule.all_qubits:
+    if molecule.surroundings.noises:
+        message = "slow noise has no collapse operators, so it is left out; nmrqc.simulate includes it"
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    if molecule.surroundings.has_redfield or not molecule.all_qubits:
         from nmrqc.simulator import typed_out
 
         return typed_out.collapse_operators(molecule)

@@ -136,7 +136,7 @@ class MultipletPropagator:
         return [self.space.lowering(spin) for spin in range(len(self.molecule))]
 
     @cached_property
-    def hamiltonian(self) -> sparse.csr_array:
+    def _hamiltonian(self) -> sparse.csr_array:
         total = sparse.csr_array(sparse.diags_array(self.energies))
         for a, b in self.molecule.like_pairs if self.full else ():
             flip_flop = self._lowerings[a].T @ self._lowerings[b]
@@ -145,11 +145,11 @@ class MultipletPropagator:
 
     @cached_property
     def _free(self) -> _Exponential:
-        return _Exponential(self.hamiltonian)
+        return _Exponential(self._hamiltonian)
 
     def _under_rf(self, amplitudes_hz: tuple[tuple[str, float], ...]) -> _Exponential:
         """Add RF along x on some channels."""
-        total = self.hamiltonian
+        total = self._hamiltonian
         for isotope, amplitude_hz in amplitudes_hz:
             for spin in self.molecule.channel(isotope):
                 lowering = self._lowerings[spin]

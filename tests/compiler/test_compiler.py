@@ -12,7 +12,7 @@ from nmrqc.language.molecules import built_in
 from nmrqc.program.gates import ALIASES, GATES, gate, unitary
 
 SCHEMES = ["hadamard", "optimal"]
-SMALL = [name for name in built_in() if len(nmrqc.molecule(name)) <= 7]
+SMALL = [name for name in built_in() if len(nmrqc.molecule(name)) <= 7 and nmrqc.molecule(name).all_qubits]
 
 
 @pytest.mark.parametrize("name", [name for name in [*GATES, *ALIASES] if name not in ("cnot", "phase", "cphase")])

@@ -143,8 +143,8 @@ def test_the_redfield_estimate_is_the_trace_of_its_generator():
     wanted = -redfield.generator(Space(typed)).diagonal().mean().real
     assert redfield_rate(typed) == pytest.approx(wanted)
     assert redfield_rate(sample(Spin("H", "1H", count=2))) == pytest.approx(wanted)
-    with pytest.warns(AccuracyWarning, match="leave out Redfield"):
-        nmrqc.collapse_operators(typed)
+    generator = qutip.liouvillian(None, nmrqc.collapse_operators(typed))
+    assert -generator.diag().mean().real == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize("echo", [Pulse((0,), 180, 0), Rf(1e-9, (Wave("31P", (5e8,), (0.0,)),))])
@@ -154,6 +154,8 @@ def test_the_loss_to_slow_noise_follows_a_hahn_echo(echo):
     decay = (2 * math.pi * 5 * 0.05) ** 2 * (x - 3 + 4 * math.exp(-x / 2) - math.exp(-x))
     scan = Scan((Delay(0.03), echo, Delay(0.03)), (0.0, 0.0))
     assert relaxation_loss(molecule, scan) == pytest.approx((1 - math.exp(-decay)) / 2, rel=1e-5)
+    with pytest.warns(AccuracyWarning, match="slow noise"):
+        nmrqc.collapse_operators(molecule)
 
 
 def test_design_refuses_a_group():
