@@ -10,6 +10,7 @@ from nmrqc.experiments.phase_calibration import calibration_schedule
 from nmrqc.experiments.read_back import check_read_back, with_acquisitions
 from nmrqc.language.molecules import built_in
 from nmrqc.language.nmrq import read_molecule
+from nmrqc.schedule.events import TimedGradient
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.spectrometer.profile import Spectrometer
 from nmrqc.spins.molecule import Molecule
@@ -28,7 +29,7 @@ class Export:
     """What `export` wrote: the `schedule` as the spectrometer will play it, in so many `experiments`.
 
     `error` is how far the text, read back and simulated, is from the schedule; it is None for Varian.
-    `calibrated` is false if any pulse width or power is a placeholder, and not from your profile.
+    `calibrated` is false if any pulse width, power or gradient strength is a placeholder, and not from your profile.
     `expected_fidelity` is that of the worst scan without relaxation, or None if a warning says why it is unknown.
     `relaxation_loss` is the further share that T1 and T2 take.
     """
@@ -105,6 +106,10 @@ def _calibration_files(isotope: str, sample: Molecule, vendor: str, profile: Spe
     return {f"calibration/{isotope}/{path}": text for path, text in files.items()}
 
 
+def _has_timed_gradients(schedule: Schedule) -> bool:
+    return any(isinstance(event, TimedGradient) for scan in schedule.all_scans() for event in scan.events)
+
+
 def export_files(
     schedule: Schedule,
     vendor: str,
@@ -140,6 +145,14 @@ def export_files(
             f"the schedule leaves only {profile.gating_us:g} us to switch power before a pulse, which some consoles "
             f"refuse; export its source to get {console.gating_us:g} us"
         )
+    if "2H" in manifest.channels:
+        warnings.append("2H is pulsed, observed or decoupled, so a deuterium lock must be off or held")
+    gradient_guessed = _has_timed_gradients(schedule) and not profile.gradient_measured
+    if gradient_guessed:
+        warnings.append(
+            f"the gradient's {profile.gradient_t_per_m:g} T/m at full scale is a placeholder, so only the ratios of the "
+            "strengths are right; give your own gradient_t_per_m, and calibrated = true, in a profile"
+        )
     if expected.fidelity is None:
         warnings.append(f"the fidelity of these pulses is unknown: {expected.why_not}")
     calibrated = all(profile.measured(isotope, _POWER_KEY[vendor]) for isotope in manifest.channels)
@@ -148,6 +161,7 @@ def export_files(
     files["README.txt"] = readme.main(
         count, vendor, steps, schedule.molecule, calibrated, warnings, expected.fidelity, expected.relaxation_loss
     )
+    calibrated = calibrated and not gradient_guessed
     return files, Export(
         schedule, count, error, calibrated, tuple(warnings), expected.fidelity, expected.relaxation_loss
     )

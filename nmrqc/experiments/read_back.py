@@ -6,6 +6,8 @@ One spin gives an FID of 1, so a strong signal is compared relatively and a weak
 
 Shapes on six spins or more are dear to play on a density matrix. Both sides then start from the difference of two basis
 states, which are played as vectors, and a gradient is the turn about z that it gives to one slice of the sample.
+
+An echo forms whatever the common sign and scale of its gradients. So timed gradients are also compared one by one.
 """
 
 from collections.abc import Callable, Mapping
@@ -14,7 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from nmrqc.experiments.simulation import as_fid, simulate_schedule
-from nmrqc.schedule.events import Acquire, Event, Gradient, Pulse, Rf
+from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf, TimedGradient
 from nmrqc.schedule.probe import as_felt
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.signals.fid import Fid
@@ -32,6 +34,8 @@ TOLERANCE = 1e-4
 # A fault in the pulses shows from the start of an FID, so no more of it is simulated.
 COMPARED_POINTS = 256
 _SLICE_DEG = 37.0  # half a gradient's turn: any angle with no small multiple that is a whole turn
+_NO_GRADIENT = 1e-10  # in T/m or seconds: what rounding may leave of zero
+_OUR_FAULT = "this is a fault in nmrqc; please report it"
 
 
 def _with_scans(schedule: Schedule, change: Callable[[Scan], Scan]) -> Schedule:
@@ -61,7 +65,10 @@ def _from_two_states(scan: Scan, spins: tuple[int, ...]) -> tuple[Scan, Scan]:
     turn = Pulse(spins, 180.0, 0.0), Pulse(spins, 180.0, _SLICE_DEG)
     events: list[Event] = []
     for event in scan.events:
-        events += turn if isinstance(event, Gradient) else [event]
+        if isinstance(event, TimedGradient):
+            events += [*turn, Delay(event.duration_s)]
+        else:
+            events += turn if isinstance(event, Gradient) else [event]
     return (
         replace(scan, events=(Pulse(spins[::2], 180.0, 0.0), *events)),
         replace(scan, events=(Pulse(spins[1::2], 180.0, 0.0), *events), weight=-scan.weight),
@@ -82,14 +89,35 @@ def _vector_fids(schedule: Schedule, full: bool) -> tuple[Fid, ...]:
 
 
 def _has_dear_shapes(schedule: Schedule) -> bool:
+    if not schedule.molecule.all_qubits:  # vectors are for qubits alone
+        return False
     events = (event for scan in schedule.all_scans() for event in scan.events)
     return len(schedule.molecule) > EXACT_SPINS and any(isinstance(event, Rf) and event.steps > 1 for event in events)
+
+
+def _strengths_and_lengths(scan: Scan) -> list[float]:
+    gradients = (event for event in scan.events if isinstance(event, TimedGradient))
+    return [value for gradient in gradients for value in (gradient.tesla_per_m, gradient.duration_s)]
+
+
+def _same_gradients(found: list[float], wanted: list[float]) -> bool:
+    return len(found) == len(wanted) and np.allclose(found, wanted, rtol=TOLERANCE, atol=_NO_GRADIENT)
+
+
+def _check_gradients(played: Schedule, manifest: Manifest, schedule: Schedule) -> None:
+    """Each scan of an experiment must have the timed gradients of some scan of its sweep point."""
+    wanted = [[_strengths_and_lengths(scan) for scan in point.scans] for point in schedule.points]
+    for experiment, (point, _) in zip(played.points, manifest.entries):
+        for found in map(_strengths_and_lengths, experiment.scans):
+            if not any(_same_gradients(found, meant) for meant in wanted[point]):
+                raise NmrqcError("the export, read back, has other gradients than its schedule", _OUR_FAULT)
 
 
 def check_read_back(files: Mapping[str, str], manifest: Manifest, schedule: Schedule) -> float:
     """Return the error of an export's files, and refuse them if it is past the tolerance."""
     ideal = replace(schedule, molecule=schedule.molecule.ideal())
     played = read_back(files.__getitem__, manifest, ideal.molecule)
+    _check_gradients(played, manifest, schedule)
     fids = _vector_fids if _has_dear_shapes(ideal) else _short_fids
     full = schedule.full_coupling("auto")
     errors = []
@@ -98,8 +126,5 @@ def check_read_back(files: Mapping[str, str], manifest: Manifest, schedule: Sche
         errors.append(np.abs(wanted.signal - found.signal).max() / scale)
     error = float(max(errors))
     if error > TOLERANCE:
-        raise NmrqcError(
-            f"the export, read back, is {error:.2g} away from its schedule",
-            "this is a fault in nmrqc; please report it",
-        )
+        raise NmrqcError(f"the export, read back, is {error:.2g} away from its schedule", _OUR_FAULT)
     return error

@@ -10,10 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from nmrqc.pulses import gradients
 from nmrqc.pulses.control.window import Window
 from nmrqc.pulses.designing import Design
 from nmrqc.pulses.windows import Item, Play, Reframe
-from nmrqc.schedule.events import Delay, Event, Gradient, Rf, Wave
+from nmrqc.schedule.events import Delay, Event, Gradient, Rf, TimedGradient, Wave
 from nmrqc.schedule.shapes import as_wave
 from nmrqc.spectrometer.profile import Spectrometer, round_phase
 from nmrqc.spins.molecule import Molecule
@@ -57,6 +58,8 @@ def assemble(
         elif isinstance(item, Rf):
             waves = (_in_frame(wave, frame[molecule.channel(wave.isotope)[0]]) for wave in item.channels)
             events.append(replace(item, channels=tuple(waves)))
+        elif isinstance(item, TimedGradient):
+            events.append(gradients.on_grid(item, profile))
         elif isinstance(item, Gradient):
             undone = isinstance(following, Play) and following.window.follows_a_gradient
             events.append(replace(item, added_s=profile.gradient_s if undone else 0.0))

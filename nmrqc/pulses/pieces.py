@@ -14,7 +14,7 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from nmrqc.pulses.control.plan import Step, Turn, Wait
-from nmrqc.schedule.events import Delay, Event, Gradient, Located, Pulse, Rf
+from nmrqc.schedule.events import Delay, Event, Gradient, Located, Pulse, Rf, TimedGradient
 from nmrqc.schedule.schedule import Scan, Seam
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.linalg import I2, Array, split
@@ -33,7 +33,7 @@ class Stretch(Located):
 
 
 # A literal delay, a literal shape and a gradient are played as they are written.
-Piece = Stretch | Delay | Rf | Gradient
+Piece = Stretch | Delay | Rf | Gradient | TimedGradient
 
 
 def _rounded(angle: float) -> float:
@@ -80,7 +80,7 @@ def _operation(events: Sequence[Event], before: Array, seam: Seam, molecule: Mol
             for wave in last.channels
         )
         return replace(last, channels=tuple(waves))
-    if isinstance(last, Gradient) or isinstance(last, Delay) and not last.planned:
+    if isinstance(last, Gradient | TimedGradient) or isinstance(last, Delay) and not last.planned:
         return last
     steps: list[Step] = []
     for event in events:

@@ -12,6 +12,11 @@ from nmrqc.support.errors import Location, located
 from nmrqc.support.parallel import Workers
 
 
+def _is_literal(scan: Scan) -> bool:
+    planned = any(isinstance(event, Delay) and event.planned for event in scan.events)
+    return not (planned or any(seam.gates for seam in scan.seams) or any(scan.owed_z_deg))
+
+
 def _needs_control(scan: Scan, molecule: Molecule, style: Style) -> bool:
     """Literal pulses on spins that are alone on their channels are played as hard pulses, and so as they are written."""
     crowded = {name for name in molecule.isotopes if len(molecule.channel(name)) > 1}
@@ -23,8 +28,16 @@ def _needs_control(scan: Scan, molecule: Molecule, style: Style) -> bool:
             touched |= {molecule.spins[k].isotope for k in event.spins}
         elif isinstance(event, Rf):
             touched |= {wave.isotope for wave in event.channels}
-    planned = any(isinstance(event, Delay) and event.planned for event in scan.events)
-    return planned or bool(touched & crowded) or any(seam.gates for seam in scan.seams) or any(scan.owed_z_deg)
+    return bool(touched & crowded) or not _is_literal(scan)
+
+
+def _possible(style: Style, scans: list[Scan], molecule: Molecule) -> Style:
+    """Optimal control is for qubits alone. Without it, literal operations can still be played as they are written."""
+    if molecule.all_qubits or not all(map(_is_literal, scans)):
+        return style
+    if any(_needs_control(scan, molecule, style) for scan in scans):
+        return replace(style, shaped=False)
+    return style
 
 
 def _played(scans: list[Scan], molecule: Molecule, style: Style, workers: Workers) -> dict[Scan, Scan]:
@@ -41,6 +54,7 @@ def _played(scans: list[Scan], molecule: Molecule, style: Style, workers: Worker
 def realise(schedule: Schedule, style: Style, workers: Workers) -> Schedule:
     """Return the physical schedule. Scans that differ only in weight are played once."""
     distinct = list(dict.fromkeys(replace(scan, weight=1.0) for scan in schedule.all_scans()))
+    style = _possible(style, distinct, schedule.molecule)
     with located(Location(schedule.about["source"]) if "source" in schedule.about else None):
         done = _played(distinct, schedule.molecule, style, workers)
         points = tuple(

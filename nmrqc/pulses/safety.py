@@ -6,7 +6,8 @@ heat as much:
     E = integral of (a(t) / peak)^2 dt
 
 Between two rests, E may not pass the channel's longest pulse. Over a whole scan, with its acquisition and its recycle
-delay, E divided by the time may not pass the channel's duty cycle.
+delay, E divided by the time may not pass the channel's duty cycle. A timed gradient's energy is counted likewise, at
+full scale, and may not pass the longest gradient.
 """
 
 from collections import defaultdict
@@ -14,7 +15,7 @@ from collections import defaultdict
 import numpy as np
 
 from nmrqc.pulses.decoupling import decoupler_power
-from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf, Wave
+from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Pulse, Rf, TimedGradient, Wave
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.spectrometer.profile import RfChannel, Spectrometer
 from nmrqc.spins.molecule import Molecule
@@ -24,17 +25,33 @@ _REST_S, _REST_GATINGS = 10e-6, 2.5  # a gap must outlast this time, and this ma
 _OVER_LIMIT = 1.0001  # the factor by which a pulse may pass a limit that the profile gives rounded
 _ON_GRID = 1e-12  # in seconds, or as a share of a longer time: what floating point may add to a time on the grid
 _ROUNDING_US = 1e-9
+_FULL_SCALE = 1 + 1e-13  # with what a change of unit may add, which is less than an export writes
 
 Energies = dict[str, float]  # E for each isotope, in seconds
+
+
+def _check_gradient(gradient: TimedGradient, profile: Spectrometer, name: str) -> None:
+    share = abs(gradient.tesla_per_m) / profile.gradient_t_per_m
+    if share > _FULL_SCALE:
+        limit = f"the {profile.gradient_t_per_m:g} T/m that {profile.name} gives at full scale"
+        hint = "make it longer and weaker, or check gradient_t_per_m in the profile"
+        raise NmrqcError(f"{name} is a gradient of {gradient.tesla_per_m:g} T/m, over {limit}", hint)
+    energy_us = share**2 * gradient.duration_s * 1e6
+    if energy_us > profile.longest_gradient_us * _OVER_LIMIT:
+        reached = f"{name} heats the gradient coil as {energy_us:.0f} us at full scale would"
+        hint = "weaken it, or raise longest_gradient_us in the profile if the probe allows"
+        raise NmrqcError(f"{reached}, over the longest gradient of {profile.longest_gradient_us:g} us", hint)
 
 
 def _check_playable(event: Event, profile: Spectrometer, name: str) -> None:
     """Check an event's kind and its timing."""
     if isinstance(event, Pulse):
         raise NmrqcError(f"{name} is instantaneous", "compile with --pulses hard or shaped")
-    if isinstance(event, Gradient) and not profile.gradient_us:
+    if isinstance(event, Gradient | TimedGradient) and not profile.gradient_us:
         message = f"{name} is a gradient, and {profile.name} has no gradient coil"
         raise NmrqcError(message, "use temporal labelling or a phase cycle")
+    if isinstance(event, TimedGradient):
+        _check_gradient(event, profile, name)
     step_s = event.step_s if isinstance(event, Rf) else event.duration_s
     off_grid = abs(step_s - profile.on_grid(step_s)) > _ON_GRID * max(step_s, 1)
     if off_grid or (isinstance(event, Rf) and not profile.ticks(step_s)):
@@ -80,7 +97,7 @@ def _check_events(scan: Scan, profile: Spectrometer, label: str) -> Energies:
         name = f"event {number} of {label}"
         with located(event.where):
             _check_playable(event, profile, name)
-            if isinstance(event, Delay) and event.duration_s > rest_s:
+            if isinstance(event, Delay | TimedGradient) and event.duration_s > rest_s:
                 since_rest.clear()
             elif isinstance(event, Rf):
                 for wave in event.channels:

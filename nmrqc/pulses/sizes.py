@@ -11,7 +11,7 @@ from nmrqc.pulses.control.plan import Step, Turn
 from nmrqc.pulses.control.search import WHOLE_UP_TO
 from nmrqc.pulses.control.waveform import Channel, Waveform
 from nmrqc.pulses.control.whole import CELL_HOPS
-from nmrqc.pulses.style import Style
+from nmrqc.pulses.style import WITHOUT_DESIGN, Style
 from nmrqc.spectrometer.profile import Spectrometer
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import NmrqcError
@@ -88,6 +88,15 @@ def _rf_error(molecule: Molecule) -> float:
     return round(float(np.clip(own, RF_ERROR, _MOST_RF_ERROR)), 4)
 
 
+def _offset_error_hz(molecule: Molecule) -> float:
+    """Return the worst spin's half width from T2* and rms of slow noise, added in squares, if that is more than usual."""
+    errors_hz = [OFFSET_ERROR_HZ]
+    for spin in molecule.spins:
+        noises_hz = [noise.rms_hz for noise in molecule.surroundings.noises if noise.spin == spin.name]
+        errors_hz.append(math.hypot(spin.spread / (2 * math.pi), *noises_hz))
+    return max(errors_hz)
+
+
 @dataclass(frozen=True)
 class Sizes:
     """`margin_s` is half the length of a lone turn: what a window needs before its first turn, and after its last."""
@@ -103,6 +112,7 @@ class Sizes:
 
     @classmethod
     def suiting(cls, sample: Molecule, style: Style, plans: list[tuple[Step, ...]]) -> "Sizes":
+        sample.require_qubits("optimal control", WITHOUT_DESIGN)
         profile = style.spectrometer
         channels, nearest = _channels(sample, profile, plans), _nearest_distinct(sample, plans)
         weakest = min((channel.peak_hz for channel in channels), default=math.inf)
@@ -111,7 +121,6 @@ class Sizes:
         if turn_s > _LONGEST_TURN_S:
             message = f"like spins {nearest:g} Hz apart need a shape of {turn_s:.2g} s"
             raise NmrqcError(message, "they are too close to address")
-        half_width_hz = max(spin.spread for spin in sample.spins) / (2 * math.pi)
         margin_s = profile.on_grid(turn_s / 2 if style.length_s else round(turn_s / 2, 5))
         return cls(
             sample.ideal(),
@@ -119,7 +128,7 @@ class Sizes:
             channels,
             margin_s,
             _rf_error(sample),
-            max(OFFSET_ERROR_HZ, half_width_hz),
+            _offset_error_hz(sample),
             bool(style.length_s),
         )
 

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from nmrqc.spectrometer.profile import Spectrometer
 
+# What is left to a molecule with a group or a spin above 1/2.
+WITHOUT_DESIGN = "use --pulses hard, and write each selective pulse as shaped(angle, phase, time)"
+
 
 @dataclass(frozen=True)
 class Style:

@@ -9,15 +9,17 @@ channel. So windows do not depend on each other: they can be designed side by si
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
+from nmrqc.pulses import gradients
 from nmrqc.pulses.control.guess import soft_pulse_s
 from nmrqc.pulses.control.plan import Step, Turn, Wait
 from nmrqc.pulses.control.window import Window
 from nmrqc.pulses.pieces import Piece, Stretch, merged
 from nmrqc.pulses.sizes import Sizes
-from nmrqc.schedule.events import Acquire, Delay, Gradient, Located, Rf
+from nmrqc.schedule.events import Acquire, Delay, Gradient, Located, Rf, TimedGradient
 from nmrqc.support.errors import Location
 
 # Gates take this many times their plan, plus a share of each soft pulse's length, but no more than the longest.
@@ -49,7 +51,7 @@ class Reframe:
     angles: tuple[float, ...]
 
 
-Item = Play | Reframe | Delay | Rf | Gradient
+Item = Play | Reframe | Delay | Rf | Gradient | TimedGradient
 
 
 @dataclass
@@ -70,7 +72,7 @@ class Draft:
     where: Location | None = None
 
 
-Part = Draft | Delay | Rf | Gradient
+Part = Draft | Delay | Rf | Gradient | TimedGradient
 
 
 def _seconds(steps: Sequence[Step]) -> float:
@@ -112,7 +114,11 @@ def _pause_needed(left: object, right: object, sizes: Sizes) -> float:
     profile, seconds = sizes.profile, 0.0
     if isinstance(left, Gradient):
         seconds += profile.gradient_s
-    if isinstance(right, Acquire):  # decoupling needs a moment to switch its power
+    elif isinstance(left, TimedGradient):
+        seconds += profile.gradient_recovery_s
+    if isinstance(right, TimedGradient):
+        seconds += profile.gradient_switch_s
+    elif isinstance(right, Acquire):  # decoupling needs a moment to switch its power
         seconds += profile.dead_time_s + (profile.gating_s if right.decouple else 0.0)
     elif isinstance(left, Draft) and isinstance(right, Draft):
         seconds += sizes.rest_s
@@ -121,9 +127,16 @@ def _pause_needed(left: object, right: object, sizes: Sizes) -> float:
     return profile.on_grid(seconds)
 
 
+def _pause_no_draft_undoes(left: object, right: object, sizes: Sizes) -> float:
+    if isinstance(left, Draft) or isinstance(right, Draft):
+        return 0.0
+    return _pause_needed(left, right, sizes)
+
+
 def _with_pauses(parts: list[Part], acquire: Acquire | None, sizes: Sizes) -> Iterator[Part]:
     """Find the console's pauses in the literal delays, and the margins too if there is room. Else a draft undoes them."""
-    left: Draft | Rf | Gradient | None = None
+    parts = gradients.with_pauses(parts, acquire, partial(_pause_no_draft_undoes, sizes=sizes), sizes.profile)
+    left: Part | None = None
     delays: list[Delay] = []
     for right in [*parts, acquire]:
         if isinstance(right, Delay):
@@ -132,11 +145,11 @@ def _with_pauses(parts: list[Part], acquire: Acquire | None, sizes: Sizes) -> It
         needed = _pause_needed(left, right, sizes)
         if delays and max(delay.duration_s for delay in delays) >= needed:
             yield from _lending(left, delays, right, needed, sizes)
-        elif left is None and not delays and isinstance(right, Rf | Acquire):  # nothing is yet there to evolve
+        elif left is None and not delays and isinstance(right, Rf | TimedGradient | Acquire):  # nothing yet evolves
             yield Delay(needed)
         elif needed or delays:
             yield from _undoing(left, delays, right, needed, sizes)
-        if isinstance(right, Draft | Rf | Gradient):
+        if isinstance(right, Draft | Rf | Gradient | TimedGradient):
             yield right
             left, delays = right, []
 

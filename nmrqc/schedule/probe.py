@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmrqc.schedule.events import Delay, Event, Gradient, Pulse, Rf, Wave
+from nmrqc.schedule.events import Delay, Event, Gradient, Pulse, Rf, TimedGradient, Wave
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.schedule.shapes import as_field, as_wave
 from nmrqc.spins.molecule import Molecule
@@ -180,13 +180,13 @@ class _Probe:
         return self._events[event, levels]
 
     def _still_to_come(self, levels: Levels) -> Iterator[Pulse]:
-        """Yield the area y rise of a field that outlasts its scan, as an instantaneous pulse."""
+        """Yield the area y rise of a field that outlasts its scan or meets a timed gradient, as an instantaneous pulse."""
         for name, level in levels:
             angle_deg = 360 * abs(level) * self.rise_s[name]
             yield Pulse(tuple(self.molecule.channel(name)), angle_deg, math.degrees(np.angle(level)) % 360)
 
     def scan(self, scan: Scan) -> Scan:
-        """A gradient stands for one that acts throughout the delay after it, so it waits for the ring-down."""
+        """A crusher stands for one that acts throughout the delay after it, so it waits for the ring-down."""
         events: list[Event] = []
         waiting: list[Event] = []
         levels: Levels = ()
@@ -194,6 +194,9 @@ class _Probe:
             if isinstance(event, Gradient) and levels:
                 waiting.append(event)
                 continue
+            if isinstance(event, TimedGradient):
+                events += self._still_to_come(levels)
+                levels = ()
             if not isinstance(event, Delay) or not levels:
                 events += waiting
                 waiting = []
@@ -206,8 +209,8 @@ def as_felt(schedule: Schedule) -> Schedule:
     """Return a schedule of the same length and with no rise time, whose events do to the spins what the probe's field does.
 
     Each rf event or ring-down errs by about 1e-5 rad at most, or 1e-4 rad for each millisecond if that is more.
-    Instantaneous pulses do not pass through the probe. What is still ringing at the end of a scan acts there at once.
-    The result is for simulation: no console should play it.
+    Instantaneous pulses do not pass through the probe. What is still ringing at the end of a scan, or at the start of a
+    timed gradient, acts there at once. The result is for simulation: no console should play it.
     """
     if not schedule.rise_s:
         return schedule

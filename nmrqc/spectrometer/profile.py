@@ -71,6 +71,8 @@ class Spectrometer:
     stated: Mapping[str, frozenset[str]]  # the keys that a user's file gives for each channel
     rof2_us: float = 2.0
     stated_settings: frozenset[str] = frozenset()  # and those that it gives for the whole spectrometer
+    gradient_t_per_m: float = 0.5  # at full scale
+    longest_gradient_us: float = 10_000.0
 
     def states(self, nucleus: str, key: str) -> bool:
         """Say whether the file gives this key for a channel, in its own table or in the default one."""
@@ -79,6 +81,11 @@ class Spectrometer:
     def measured(self, nucleus: str, power: str) -> bool:
         """Say whether a channel's width, and this key for its power, are the user's own calibration."""
         return self.calibrated and self.states(nucleus, "pw90_us") and self.states(nucleus, power)
+
+    @property
+    def gradient_measured(self) -> bool:
+        """Whether the gradient at full scale is the user's own calibration."""
+        return self.calibrated and "gradient_t_per_m" in self.stated_settings
 
     def with_time_for_rof2(self) -> "Spectrometer":
         """Lengthen a dead time that does not outlast rof2."""
@@ -124,8 +131,16 @@ class Spectrometer:
         return self.seconds(math.ceil(round(self.rof2_us / self.grid_us, 6)))
 
     @property
+    def gradient_switch_s(self) -> float:
+        return self.on_grid(GRADIENT_SWITCH_US / 1e6)
+
+    @property
+    def gradient_recovery_s(self) -> float:
+        return self.on_grid(self.gradient_recovery_us / 1e6)
+
+    @property
     def gradient_s(self) -> float:
-        """The whole time that a gradient takes: switching its amplifier on, the pulse, and the recovery."""
+        """The whole time that a crusher takes: switching its amplifier on, the pulse, and the recovery."""
         return sum(self.on_grid(us / 1e6) for us in (GRADIENT_SWITCH_US, self.gradient_us, self.gradient_recovery_us))
 
     def recycle_for(self, molecule: Molecule) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
 
-from nmrqc.schedule.events import Gradient, Rf
+from nmrqc.schedule.events import Gradient, Rf, TimedGradient
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.spectrometer.profile import Spectrometer
 from nmrqc.vendors.export import VENDORS
@@ -39,6 +39,8 @@ def _gaps(scan: Scan, profile: Spectrometer) -> Iterator[float]:
             waited = 0.0
         elif kind is Gradient:
             waited = -profile.gradient_s
+        elif kind is TimedGradient:
+            waited = -profile.gradient_recovery_s
         else:
             waited += sum(event.duration_s for event in events)
     if scan.acquire and scan.acquire.decouple:

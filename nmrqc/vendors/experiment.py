@@ -7,14 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmrqc.schedule.events import Acquire, Gradient
-from nmrqc.spectrometer.profile import PHASE_CIRCLE
+from nmrqc.schedule.events import Acquire, Gradient, TimedGradient
+from nmrqc.spectrometer.profile import PHASE_CIRCLE, Spectrometer
 from nmrqc.support.linalg import Array
 
 QUARTER_TURN = PHASE_CIRCLE // 4
 SAME_MAGNET = 0.005  # magnets sold as one frequency differ by less than this share, and the next size by far more
 _WEAKEST_GRADIENT_PERCENT = 15
 _GRADIENT_RANGE_PERCENT = 45
+_GRADIENT_DIGITS = 12  # of full scale, which may wind 1e4 rad along the sample: so rounding spoils no echo
 _GOLDEN_RATIO = 0.6180339887  # its multiples, modulo 1, spread evenly and never repeat
 
 
@@ -59,7 +60,7 @@ class Part:
 
 Pulses = tuple[Part, ...]  # on different channels, and centred on each other
 # A step is a delay in seconds, a gradient with its switching and recovery, or pulses with the gating before them.
-Step = float | Gradient | Pulses
+Step = float | Gradient | TimedGradient | Pulses
 ChannelShape = tuple[str, Shape]  # with the isotope that plays it
 
 
@@ -84,8 +85,16 @@ class Experiment:
         return [part for pulses in self.pulses for part in pulses]
 
     @property
-    def gradient_count(self) -> int:
+    def crusher_count(self) -> int:
         return len([step for step in self.steps if isinstance(step, Gradient)])
+
+    @property
+    def timed_gradients(self) -> list[TimedGradient]:
+        return [step for step in self.steps if isinstance(step, TimedGradient)]
+
+    @property
+    def has_gradients(self) -> bool:
+        return bool(self.crusher_count or self.timed_gradients)
 
     @property
     def shapes(self) -> list[ChannelShape]:
@@ -101,8 +110,13 @@ class Experiment:
         return list(dict.fromkeys((part.isotope, part.shape) for part in self.parts if part.shape))
 
 
+def gradient_share(gradient: TimedGradient, profile: Spectrometer) -> float:
+    """Return a timed gradient's strength as a signed share of full scale. The amplifier is taken to be linear."""
+    return round(gradient.tesla_per_m / profile.gradient_t_per_m, _GRADIENT_DIGITS) + 0.0  # never -0.0
+
+
 def gradient_percent(number: int) -> float:
-    """Return the strength of a scan's nth gradient, counting from 1: 15% + 45% (0.618 n mod 1).
+    """Return the strength of a scan's nth crusher, counting from 1: 15% + 45% (0.618 n mod 1).
 
     No two are in a simple ratio, so that none refocuses another.
     """

@@ -15,7 +15,7 @@ from itertools import groupby
 
 import numpy as np
 
-from nmrqc.schedule.events import Acquire, Gradient, Rf
+from nmrqc.schedule.events import Acquire, Gradient, Rf, TimedGradient
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.schedule.shapes import as_field
 from nmrqc.spectrometer.profile import PHASE_CIRCLE, PHASE_STEP_DEG, RfChannel, Spectrometer
@@ -116,7 +116,13 @@ def _steps(scan: Scan, acquire: Acquire, profile: Spectrometer, phase_shifts: Ma
         if kind is Gradient:
             yield from _delay(waited_s, profile, "the last gradient")
             yield Gradient()
-            waited_s = -profile.gradient_s  # a schedule's gradient is instantaneous, and the delay after it pays
+            waited_s = -profile.gradient_s  # a schedule's crusher is instantaneous, and the delay after it pays
+            continue
+        if kind is TimedGradient:
+            for gradient in (event for event in events if isinstance(event, TimedGradient)):
+                yield from _delay(waited_s - profile.gradient_switch_s, profile, "switching a gradient on")
+                yield replace(gradient, relax=True)
+                waited_s = -profile.gradient_recovery_s
             continue
         burst = [event for event in events if isinstance(event, Rf)]
         pulses = _pulses(burst, profile, phase_shifts) if burst else ()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from nmrqc.schedule.events import Acquire, Event, Gradient, Pulse, Rf
+from nmrqc.schedule.events import Acquire, Event, Gradient, Pulse, Rf, TimedGradient
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits
@@ -41,6 +41,8 @@ def _word(event: Event, isotope: str) -> str:
         return f"[{layout.pulse_text(rectangle)}]" if rectangle else "[rf]"
     if isinstance(event, Gradient):
         return "[G]"
+    if isinstance(event, TimedGradient):
+        return f"[G {layout.strength_text(event)}]"
     return "~~~>"
 
 
@@ -142,6 +144,15 @@ def _draw_gradient(axes: Axes, x: float, y: float) -> None:
     axes.fill_between(x + 0.3 * t, y, y + lobe, facecolor="white", edgecolor=GREY, hatch="////")
 
 
+def _draw_timed_gradient(axes: Axes, gradient: TimedGradient, slot: _Slot, y: float) -> None:
+    """Draw a positive gradient above the line and a negative one below it, under its strength."""
+    height = 0.35 * float(np.sign(gradient.tesla_per_m))
+    edges = slot.middle + np.array([-0.36, 0.36]) * slot.width
+    axes.fill_between(edges, y, y + height, facecolor="white", edgecolor=GREY, hatch="////")
+    label = layout.strength_text(gradient).replace("-", "−").replace(" ", "\n")
+    axes.text(slot.middle, y + max(height, 0) + 0.05, label, ha="center", va="bottom", fontsize=6.5, linespacing=0.95)
+
+
 def _draw_slot(axes: Axes, slot: _Slot, molecule: Molecule, levels: list[float]) -> None:
     x = slot.middle
     for spin, event in slot.column.marks.items():
@@ -151,6 +162,8 @@ def _draw_slot(axes: Axes, slot: _Slot, molecule: Molecule, levels: list[float])
             _draw_rf(axes, event, molecule.spins[spin].isotope, slot, levels[spin])
         elif isinstance(event, Acquire):
             _draw_acquisition(axes, slot, levels[spin])
+        elif isinstance(event, TimedGradient):
+            _draw_timed_gradient(axes, event, slot, levels[spin])
         else:
             _draw_gradient(axes, x, levels[spin])
     for spin, angle in slot.column.owed.items():

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from nmrqc.schedule.events import Delay, Event, Pulse, Rf
+from nmrqc.schedule.events import Delay, Event, Pulse, Rf, TimedGradient
 from nmrqc.schedule.schedule import Scan, Schedule
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import NmrqcError
@@ -64,6 +64,8 @@ def columns(schedule: Schedule, point: int, scan: int) -> list[Column]:
             found.append(Column(dict.fromkeys(_irradiated(molecule, event), event), duration(event.duration_s)))
         elif isinstance(event, Delay):
             found.append(Column(caption=duration(event.duration_s)))
+        elif isinstance(event, TimedGradient):
+            found.append(Column(dict.fromkeys(range(len(molecule)), event), duration(event.duration_s)))
         else:
             found.append(Column(dict.fromkeys(range(len(molecule)), event), "gradient"))
     owed = {spin: angle for spin, angle in enumerate(chosen.owed_z_deg) if abs(angle) > SAME_ANGLE_DEG}
@@ -93,6 +95,10 @@ def pulse_text(pulse: Pulse) -> str:
     if axis := axis_name(pulse):
         return f"{pulse.angle_deg:.4g} {axis}"
     return f"{pulse.angle_deg:.4g}@{phase_text(pulse)}"
+
+
+def strength_text(gradient: TimedGradient) -> str:
+    return f"{gradient.tesla_per_m:+.4g} T/m" if gradient.tesla_per_m else "0 T/m"
 
 
 def as_rectangle(event: Rf, isotope: str) -> Pulse | None:

@@ -11,7 +11,7 @@ from nmrqc.pulses.control.plan import Turn
 from nmrqc.pulses.one_by_one.clock import Clock, Played, pause
 from nmrqc.pulses.one_by_one.layers import Soft
 from nmrqc.pulses.one_by_one.tuning import Request, tune
-from nmrqc.pulses.style import Style
+from nmrqc.pulses.style import WITHOUT_DESIGN, Style
 from nmrqc.schedule.events import Rf
 from nmrqc.schedule.shapes import as_wave
 from nmrqc.spectrometer.profile import round_phase
@@ -140,6 +140,7 @@ def _best_trial(turns: Sequence[Turn], room_s: float, clock: Clock) -> Played:
 
 def play_soft(move: Soft, clock: Clock) -> Played:
     """Play the part of each turn that lies in the plane, and add its z rotation to the lag."""
+    clock.molecule.require_qubits("tuning a fixed shape", WITHOUT_DESIGN)
     turns = [turn for turn in move.turns if turn.angle]
     events, clock = _best_trial(turns, move.room_s, clock) if turns else ([], clock)
     lag = clock.lag.copy()

@@ -48,8 +48,8 @@ def _designed(turns: Sequence[Turn], then_z: Array, acquire: Acquire | None, clo
 
 def play_align(move: Align, clock: Clock, workers: Workers) -> Played:
     """Design a shape, unless there is nothing to turn and the frames will agree as they are."""
-    gap_s = clock.style.spectrometer.gating_s if move.before_shape else 0.0
-    if move.before_shape:
+    gap_s = move.gap_s or 0.0
+    if move.gap_s is not None:
         coming = pause(clock, gap_s=gap_s)[1].lag
     else:  # the literal delay will make up the time that is pending or overspent
         coming = clock.lag + clock.precession(clock.pending_s + clock.carried_s)

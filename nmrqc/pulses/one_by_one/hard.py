@@ -9,10 +9,11 @@ import numpy as np
 from nmrqc.pulses.one_by_one.clock import Clock, Played, pause
 from nmrqc.pulses.one_by_one.composite import bb1
 from nmrqc.pulses.one_by_one.layers import Hard, Layer
+from nmrqc.pulses.style import WITHOUT_DESIGN, Style
 from nmrqc.schedule.events import Event, Rf, Wave
 from nmrqc.spectrometer.profile import Spectrometer, round_phase
 from nmrqc.spins.molecule import Molecule
-from nmrqc.support.errors import NmrqcError
+from nmrqc.support.errors import NmrqcError, located
 
 _ON_GRID = 1e-7  # in ticks: a length this near a whole number differs from it only by rounding
 _WIDEST_HALF_TURN = 1.4  # radians; nearer to pi / 2 the pulse is a flip, which refocuses the offset by itself
@@ -34,7 +35,9 @@ def _by_channel(layer: Layer, molecule: Molecule) -> dict[str, tuple[float, floa
         spins = molecule.channel(isotope)
         if len({layer.get(k) for k in spins}) > 1:
             names = ", ".join(molecule.names[k] for k in spins)
-            raise NmrqcError(f"a hard pulse cannot tell the {isotope} spins ({names}) apart", "use --pulses shaped")
+            problem = f"a hard pulse cannot tell the {isotope} spins ({names}) apart"
+            molecule.require_qubits(f"{problem}; optimal control", WITHOUT_DESIGN)
+            raise NmrqcError(problem, "use --pulses shaped")
         angle, phase = layer[spins[0]]
         found[isotope] = (angle, phase) if angle > 0 else (-angle, phase + 180)
     return found
@@ -99,15 +102,29 @@ def _play_layer(pulses: dict[str, _Rectangle], clock: Clock) -> Played:
     return _centred(pulses, waves, clock), replace(clock, lag=clock.lag + 2 * half)
 
 
+def _train(move: Hard, molecule: Molecule, style: Style) -> list[dict[str, _Rectangle]]:
+    layers = list(move.layers)
+    if style.composite:
+        layers = [part for layer in layers for part in bb1(layer)]
+    return [_rectangles(_by_channel(layer, molecule), style.spectrometer) for layer in layers]
+
+
+def _half_s(train: list[dict[str, _Rectangle]], profile: Spectrometer) -> float:
+    return (sum(_seconds(pulses, profile) for pulses in train) + profile.gating_s * (len(train) - 1)) / 2
+
+
+def taken_s(move: Hard, molecule: Molecule, style: Style) -> float:
+    """Return what the pulses take of the delay on each side, apart from their first gating."""
+    with located(move.where):
+        return _half_s(_train(move, molecule, style), style.spectrometer) if move.layers else 0.0
+
+
 def play_hard(move: Hard, clock: Clock) -> Played:
     """Play the layers a gating time apart. Half of their whole length comes out of the delay on each side."""
     if not move.layers:
         return [], clock
-    profile, layers = clock.style.spectrometer, list(move.layers)
-    if clock.style.composite:
-        layers = [part for layer in layers for part in bb1(layer)]
-    train = [_rectangles(_by_channel(layer, clock.molecule), profile) for layer in layers]
-    half_s = (sum(_seconds(pulses, profile) for pulses in train) + profile.gating_s * (len(train) - 1)) / 2
+    profile, train = clock.style.spectrometer, _train(move, clock.molecule, clock.style)
+    half_s = _half_s(train, profile)
     events: list[Event] = []
     for pulses in train:
         gap, clock = pause(clock, half_s if pulses is train[0] else 0.0, profile.gating_s)

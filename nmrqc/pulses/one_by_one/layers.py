@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, takewhile
 
+from nmrqc.pulses import gradients
 from nmrqc.pulses.control.plan import Turn
 from nmrqc.pulses.style import Style
-from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Located, Pulse, Rf
+from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, Located, Pulse, Rf, TimedGradient
 from nmrqc.schedule.schedule import Scan
+from nmrqc.spectrometer.profile import Spectrometer
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.linalg import I2, Array, rotation, split
 
@@ -39,11 +41,14 @@ class Written(Located):
 
 @dataclass(frozen=True)
 class Align(Located):
-    """Some last turns, after which the spins of each of `isotopes` must share a frame, for a literal shape or delay."""
+    """Some last turns, after which the spins of each of `isotopes` must share a frame, for a literal event.
+
+    A shape or a gradient comes after a pause of at least `gap_s`. A delay has None.
+    """
 
     turns: tuple[Turn, ...]
     isotopes: tuple[str, ...]
-    before_shape: bool
+    gap_s: float | None
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ class End(Located):
     untouched: bool
 
 
-Move = Delay | Gradient | Hard | Soft | Written | Align | End
+Move = Delay | Gradient | TimedGradient | Hard | Soft | Written | Align | End
 
 
 def like_spins(molecule: Molecule) -> list[int]:
@@ -108,7 +113,7 @@ def _grouped(events: Sequence[Event], selective: set[int]) -> list[Move]:
         elif shapes:
             moves.append(Written(tuple(shapes), where=where))
         else:
-            moves += [event for event in run if isinstance(event, Delay | Gradient)]
+            moves += [event for event in run if isinstance(event, Delay | Gradient | TimedGradient)]
     return moves
 
 
@@ -121,19 +126,25 @@ def _sharing_a_frame(following: Move | Acquire | None, molecule: Molecule) -> tu
     names: set[str] = set()
     if isinstance(following, Written):
         names = {wave.isotope for shape in following.shapes for wave in shape.channels}
-    elif isinstance(following, Delay) and not following.planned:
+    elif isinstance(following, TimedGradient) or isinstance(following, Delay) and not following.planned:
         names = strong
     elif isinstance(following, Acquire):
         names = {following.settled(molecule)[0], *strong}
     return tuple(name for name in molecule.isotopes if name in names and len(molecule.channel(name)) > 1)
 
 
-def _with_alignments(moves: Sequence[Move], molecule: Molecule) -> list[Move]:
+def _gap_before(move: Move, profile: Spectrometer) -> float | None:
+    if isinstance(move, Written):
+        return profile.gating_s
+    return profile.gradient_switch_s if isinstance(move, TimedGradient) else None
+
+
+def _with_alignments(moves: Sequence[Move], molecule: Molecule, profile: Spectrometer) -> list[Move]:
     """Align frames where that is needed. Soft pulses just before become part of the alignment."""
     found = list(moves[:1])
     for move in moves[1:]:
         if isotopes := _sharing_a_frame(move, molecule):
-            align = Align((), isotopes, isinstance(move, Written), where=move.where)
+            align = Align((), isotopes, _gap_before(move, profile), where=move.where)
             if isinstance(last := found[-1], Soft):
                 found[-1] = replace(align, turns=last.turns, where=last.where)
             else:
@@ -152,16 +163,18 @@ def _delay_after(moves: Sequence[Move], index: int) -> tuple[float, Move]:
     return sum(move.duration_s for move in delays if isinstance(move, Delay)), moves[index + 1 + len(delays)]
 
 
-def _with_room(moves: Sequence[Move], gradient_s: float) -> list[Move]:
-    """Tell each shape how much of the next delay is its own, and each gradient how much time that delay cannot give."""
+def _with_room(moves: Sequence[Move], profile: Spectrometer) -> list[Move]:
+    """Tell each shape how much of the next delay is its own, and each crusher how much time that delay cannot give."""
     found = list(moves)
     for index, move in enumerate(moves):
         if isinstance(move, Soft):
             seconds, following = _delay_after(moves, index)
+            if isinstance(following, TimedGradient):
+                seconds = max(seconds - profile.gradient_switch_s, 0.0)
             found[index] = replace(move, room_s=seconds / 2 if isinstance(following, Soft) else seconds)
         elif isinstance(move, Gradient):
             seconds, _ = _delay_after(moves, index)
-            found[index] = replace(move, added_s=max(gradient_s - seconds, 0.0))
+            found[index] = replace(move, added_s=max(profile.gradient_s - seconds, 0.0))
     return found
 
 
@@ -176,14 +189,15 @@ def _touches(scan: Scan, molecule: Molecule, spins: set[int]) -> bool:
     return not touched.isdisjoint(spins)
 
 
-def moves_of(scan: Scan, molecule: Molecule, style: Style) -> list[Move]:
+def moves_of(scan: Scan, molecule: Molecule, style: Style, pause_s: gradients.Pause) -> list[Move]:
     """Return a scan's moves, of which the last is its `End`."""
     selective = set(like_spins(molecule)) if style.shaped else set()
     moves, touched = _grouped(scan.events, selective), _touches(scan, molecule, selective)
     isotopes = _sharing_a_frame(scan.acquire, molecule) if style.shaped else ()
     end = End((), isotopes, scan.owed_z_deg, scan.acquire, not touched)
+    moves = gradients.with_pauses(moves, end, pause_s, style.spectrometer)
     if touched:
-        moves = _with_alignments(moves, molecule)
+        moves = _with_alignments(moves, molecule, style.spectrometer)
     if isotopes and moves and isinstance(last := moves[-1], Soft):
         moves, end = moves[:-1], replace(end, turns=last.turns, where=last.where)
-    return _with_room([*moves, end], style.spectrometer.gradient_s)
+    return _with_room([*moves, end], style.spectrometer)

@@ -10,16 +10,18 @@ frames.py        one frame for like spins, before a literal event or the acquisi
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from nmrqc.pulses import gradients
 from nmrqc.pulses.one_by_one.clock import Clock, Played, defer, pause
 from nmrqc.pulses.one_by_one.fixed_shapes import play_soft
 from nmrqc.pulses.one_by_one.frames import play_align, play_end
-from nmrqc.pulses.one_by_one.hard import play_hard
+from nmrqc.pulses.one_by_one.hard import play_hard, taken_s
 from nmrqc.pulses.one_by_one.layers import Align, End, Hard, Move, Soft, Written, moves_of
 from nmrqc.pulses.style import Style
-from nmrqc.schedule.events import Delay, Event, Gradient, Wave
+from nmrqc.schedule.events import Delay, Event, Gradient, TimedGradient, Wave
 from nmrqc.schedule.schedule import Scan
 from nmrqc.spectrometer.profile import round_phase
 from nmrqc.spins.molecule import Molecule
@@ -47,9 +49,34 @@ def _play_written(move: Written, clock: Clock) -> Played:
 
 
 def _play_gradient(gradient: Gradient, clock: Clock) -> Played:
-    """A gradient's time is part of the pause after it."""
+    """A crusher's time is part of the pause after it."""
     events, clock = pause(clock)
     return [*events, gradient], replace(clock, least_s=clock.style.spectrometer.gradient_s)
+
+
+def _play_timed_gradient(gradient: TimedGradient, clock: Clock) -> Played:
+    """The amplifier switches on in the pause before, and recovers in the pause after."""
+    profile = clock.style.spectrometer
+    events, clock = pause(clock, gap_s=profile.gradient_switch_s)
+    played = gradients.on_grid(gradient, profile)
+    longer_s = played.duration_s - gradient.duration_s
+    lag, least_s = clock.lag + clock.precession(longer_s), profile.gradient_recovery_s
+    return [*events, played], replace(
+        clock, lag=lag, pending_s=-longer_s, least_s=least_s, relax=gradient.relax, planned=False
+    )
+
+
+def _gradient_pause_s(left: object, right: object, molecule: Molecule, style: Style) -> float:
+    """Return the ideal delay that holds all that the console needs between a timed gradient and its neighbour."""
+    profile = style.spectrometer
+    seconds = sum(taken_s(move, molecule, style) for move in (left, right) if isinstance(move, Hard))
+    if isinstance(left, TimedGradient):
+        seconds += profile.gradient_recovery_s
+    if isinstance(right, TimedGradient):
+        seconds += profile.gradient_switch_s
+    elif isinstance(right, Hard | Soft | Written):
+        seconds += profile.gating_s
+    return seconds
 
 
 def _play_move(move: Move, clock: Clock, workers: Workers) -> Played:
@@ -58,6 +85,8 @@ def _play_move(move: Move, clock: Clock, workers: Workers) -> Played:
             return defer(move, clock)
         case Gradient():
             return _play_gradient(move, clock)
+        case TimedGradient():
+            return _play_timed_gradient(move, clock)
         case Written():
             return _play_written(move, clock)
         case Hard():
@@ -71,7 +100,8 @@ def _play_move(move: Move, clock: Clock, workers: Workers) -> Played:
 
 
 def _play_scan(scan: Scan, molecule: Molecule, style: Style, workers: Workers) -> Scan:
-    moves, clock = moves_of(scan, molecule, style), Clock(molecule, style, np.zeros(len(molecule)))
+    moves = moves_of(scan, molecule, style, partial(_gradient_pause_s, molecule=molecule, style=style))
+    clock = Clock(molecule, style, np.zeros(len(molecule)))
     events: list[Event] = []
     for move in track(moves, "fitting pulses", len(moves)):
         clock = replace(clock, where=move.where or clock.where)

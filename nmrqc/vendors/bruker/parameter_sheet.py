@@ -3,7 +3,7 @@
 from nmrqc.spectrometer.profile import Spectrometer
 from nmrqc.spins.molecule import Molecule
 from nmrqc.vendors.bruker.slots import Slots, decoupling_level, watts
-from nmrqc.vendors.experiment import Experiment, gradient_percent
+from nmrqc.vendors.experiment import Experiment, gradient_percent, gradient_share
 from nmrqc.vendors.text import decimal
 
 _Rows = dict[str, str | float]
@@ -22,6 +22,8 @@ def _notes(experiment: Experiment, slots: Slots, molecule: Molecule, profile: Sp
         else:
             offset_hz = molecule.spins[molecule.channel(isotope)[0]].offset_hz
             notes.append(f"# set O{k} so that the first {isotope} spin lies {offset_hz:+g} Hz from the carrier")
+    if experiment.timed_gradients:
+        notes.append(f"# GPZ 100 must give {decimal(profile.gradient_t_per_m, 15)} T/m; if not, export again")
     return notes
 
 
@@ -66,13 +68,22 @@ def _shapes_and_levels(slots: Slots, profile: Spectrometer) -> _Rows:
     return rows
 
 
-def _gradients(count: int, profile: Spectrometer) -> _Rows:
+def _crushers(count: int, profile: Spectrometer) -> _Rows:
     if not count:
         return {}
     rows: _Rows = {"P 16": decimal(profile.on_grid(profile.gradient_us / 1e6) * 1e6)}
     for k in range(1, count + 1):
         rows[f"GPNAM {k}"] = "SINE.100"
         rows[f"GPZ {k}"] = gradient_percent(k)
+    return rows
+
+
+def _timed_gradients(experiment: Experiment, slots: Slots, profile: Spectrometer) -> _Rows:
+    rows: _Rows = {f"P {k}": decimal(seconds * 1e6) for seconds, k in slots.gradient_lengths.items()}
+    for gradient in experiment.timed_gradients:
+        k = slots.strengths[gradient.tesla_per_m]
+        rows[f"GPNAM {k}"] = "RECT.1"
+        rows[f"GPZ {k}"] = decimal(100 * gradient_share(gradient, profile), 10)
     return rows
 
 
@@ -83,7 +94,8 @@ def text(program: str, experiment: Experiment, slots: Slots, molecule: Molecule,
         **_acquisition(experiment, molecule, profile),
         **_channels(experiment, slots, molecule, profile),
         **_shapes_and_levels(slots, profile),
-        **_gradients(experiment.gradient_count, profile),
+        **_crushers(experiment.crusher_count, profile),
+        **_timed_gradients(experiment, slots, profile),
     }
     lines = _notes(experiment, slots, molecule, profile) + [f"{key} = {value}" for key, value in rows.items()]
     return "\n".join(lines) + "\n"

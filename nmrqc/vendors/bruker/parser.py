@@ -38,17 +38,24 @@ class Sheet:
 
     def __init__(self, text: str) -> None:
         self._values: dict[str, str] = dict(re.findall(r"^([A-Z][A-Z0-9 ]*?) *= *(\S+)\s*$", text, re.M))
+        self._full_scale = re.search(r"^# GPZ 100 must give (\d{1,12}(?:\.\d+)?) T/m", text, re.M)
 
     def text(self, key: str) -> str:
         if key not in self._values:
             raise refusal(f"the parameter {key} is not set")
         return self._values[key]
 
-    def number(self, key: str) -> float:
+    def number(self, key: str, *, signed: bool = False) -> float:
         value = self.text(key)
-        if not re.fullmatch(r"\d{1,12}(\.\d+)?", value):
+        if not re.fullmatch(r"\d{1,12}(\.\d+)?", value.removeprefix("-") if signed else value):
             raise refusal(f"the parameter {key} is not a plain number")
         return float(value)
+
+    def full_scale_t_per_m(self) -> float:
+        """Return the gradient's calibration, which is in a note since no parameter of a dataset holds it."""
+        if not self._full_scale:
+            raise refusal("the sheet does not say what GPZ 100 must give")
+        return float(self._full_scale[1])
 
 
 class Line(NamedTuple):

@@ -3,10 +3,10 @@
 import textwrap
 from collections.abc import Sequence
 
-from nmrqc.schedule.events import Gradient
-from nmrqc.spectrometer.profile import GRADIENT_SWITCH_US, PHASE_CIRCLE, PHASE_STEP_DEG, Spectrometer
+from nmrqc.schedule.events import Gradient, TimedGradient
+from nmrqc.spectrometer.profile import PHASE_CIRCLE, PHASE_STEP_DEG, Spectrometer
 from nmrqc.support.errors import NmrqcError
-from nmrqc.vendors.bruker.slots import RECEIVER_PROGRAM, Cycle, Slots, cycle, decoupling_level, watts
+from nmrqc.vendors.bruker.slots import CRUSHER_PULSE, RECEIVER_PROGRAM, Cycle, Slots, cycle, decoupling_level, watts
 from nmrqc.vendors.experiment import QUARTER_TURN, Experiment, Part, Pulses
 from nmrqc.vendors.text import decimal, microseconds
 
@@ -60,15 +60,15 @@ def _pulses(parts: Pulses, slots: Slots, profile: Spectrometer) -> list[str]:
     return [gating, pulses]
 
 
-def _gradient(number: int, profile: Spectrometer) -> list[str]:
+def _gradient(length: int, strength: int, profile: Spectrometer) -> list[str]:
     """Switch the amplifier on, pulse, and switch it off at the end of the recovery."""
     blanking_s = profile.on_grid(_BLANKING_S)
-    recovery_s = profile.on_grid(profile.gradient_recovery_us / 1e6) - blanking_s
+    recovery_s = profile.gradient_recovery_s - blanking_s
     if recovery_s <= 0:
         raise NmrqcError("a gradient's recovery must outlast its 4 us of blanking", "raise gradient_recovery_us")
     return [
-        f"{_time(profile.on_grid(GRADIENT_SWITCH_US / 1e6))} UNBLKGRAD",
-        f"p16:gp{number}",
+        f"{_time(profile.gradient_switch_s)} UNBLKGRAD",
+        f"p{length}:gp{strength}",
         _time(recovery_s),
         f"{_time(blanking_s)} BLKGRAD",
     ]
@@ -76,11 +76,13 @@ def _gradient(number: int, profile: Spectrometer) -> list[str]:
 
 def _steps(experiment: Experiment, slots: Slots, profile: Spectrometer) -> list[str]:
     lines = []
-    gradients = 0
+    crushers = 0
     for step in experiment.steps:
         if isinstance(step, Gradient):
-            gradients += 1
-            lines += _gradient(gradients, profile)
+            crushers += 1
+            lines += _gradient(CRUSHER_PULSE, crushers, profile)
+        elif isinstance(step, TimedGradient):
+            lines += _gradient(slots.gradient_lengths[step.duration_s], slots.strengths[step.tesla_per_m], profile)
         elif isinstance(step, tuple):
             lines += _pulses(step, slots, profile)
         else:
@@ -90,7 +92,7 @@ def _steps(experiment: Experiment, slots: Slots, profile: Spectrometer) -> list[
 
 def _declarations(experiment: Experiment, slots: Slots, profile: Spectrometer) -> list[str]:
     lines = ["#include <Avance.incl>"]
-    if experiment.gradient_count:
+    if experiment.has_gradients:
         lines.append("#include <Grad.incl>")
     lines.append("")
     for seconds, name in slots.lengths.items():

@@ -13,7 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from nmrqc.schedule.events import Acquire, Delay, Event, Gradient
+from nmrqc.schedule.events import Acquire, Delay, Event, Gradient, TimedGradient
 from nmrqc.schedule.shapes import parse_shape
 from nmrqc.spectrometer.profile import RfChannel
 from nmrqc.spins.molecule import Molecule
@@ -106,8 +106,15 @@ def _pulse(statement: re.Match[str], setup: _Setup, switches: _Switches, scan: i
     return isotope, Segment(seconds, in_our_sense(amplitude_hz * shape, phase_deg, channel.phase_sign))
 
 
-def _gradient(slot: str, sheet: Sheet) -> list[Event]:
-    """A gradient is a crusher, unless its strength is zero, and then its length as a delay."""
+def _timed_gradient(length: str, slot: str, sheet: Sheet) -> TimedGradient:
+    percent = sheet.number(f"GPZ {slot}", signed=True)
+    if sheet.text(f"GPNAM {slot}") != "RECT.1" or abs(percent) > 100:
+        raise refusal(f"gp{slot} is not a rectangle of at most 100%")
+    return TimedGradient(percent / 100 * sheet.full_scale_t_per_m(), sheet.number(f"P {length}") / 1e6)
+
+
+def _crusher(slot: str, sheet: Sheet) -> list[Event]:
+    """A gradient that lasts p16 is a crusher, unless its strength is zero, and then its length as a delay."""
     sheet.text(f"GPNAM {slot}")  # any shape will do, but there must be one
     events: list[Event] = []
     if sheet.number(f"GPZ {slot}"):
@@ -151,9 +158,10 @@ def _play_line(line: str, setup: _Setup, switches: _Switches, scan: int) -> list
     """A line is one pulse or several centred ones, a gradient, or a delay."""
     if re.fullmatch(rf"{_PULSE}|\(center(?: {_PULSE})+\)", line):
         return centred(dict(_pulse(statement, setup, switches, scan) for statement in re.finditer(_PULSE, line)))
-    gradient = re.fullmatch(r"p16:gp(\d+)", line)
+    gradient = re.fullmatch(r"p(\d+):gp(\d+)", line)
     if gradient and switches.gradient_amplifier_on:
-        return _gradient(gradient[1], setup.sheet)
+        length, slot = gradient.groups()
+        return _crusher(slot, setup.sheet) if length == "16" else [_timed_gradient(length, slot, setup.sheet)]
     delay = re.fullmatch(rf"{parser.TIME}(?P<statements>(?:{_SWITCH})*| (?:UN)?BLKGRAD)", line)
     if not delay:
         raise refusal("this line is not understood")

@@ -11,6 +11,7 @@ RECEIVER_PROGRAM = 31  # ph31 by convention, which leaves ph0 to ph30 for the pu
 LAST_SLOT = 63  # of power levels and shapes, since TopSpin 3
 _LAST_OLD_SLOT = 31  # before that
 _LAST_GRADIENT = 31
+CRUSHER_PULSE = 16  # p16 by convention; the lengths of timed gradients follow it
 _FIRST_WEAK_LEVEL = 20  # pl1 to pl8 are the channels' hard pulses, and pl11 to pl18 their decoupling
 
 Cycle = tuple[int, ...]
@@ -24,6 +25,8 @@ class Slots:
     levels: dict[ChannelShape, int]  # pl20, pl21, ... for weak rectangles
     listed: dict[ChannelShape, int]  # a place in a list of powers, for those that find no level
     phases: dict[Cycle, int]  # ph0, ph1, ...; a constant phase that finds none is written inline
+    strengths: dict[float, int]  # the gp of each timed gradient's T/m, after those of the crushers
+    gradient_lengths: dict[float, int]  # p17, p18, ... for their seconds
 
 
 def decoupling_level(channel: int) -> int:
@@ -62,11 +65,14 @@ def assign(experiment: Experiment, profile: Spectrometer) -> Slots:
     shapes = experiment.shapes
     _require_room(len(shapes), min(profile.shape_slots, LAST_SLOT), "different shapes", profile)
     phases = _phase_programs(experiment, profile)
-    _require_room(experiment.gradient_count, _LAST_GRADIENT, "gradients", profile)
+    strengths = dict.fromkeys(gradient.tesla_per_m for gradient in experiment.timed_gradients)
+    _require_room(experiment.crusher_count + len(strengths), _LAST_GRADIENT, "gradients", profile)
 
-    # A profile has no count of power levels, but a console has at least as many as it has shapes.
+    # A profile has no count of power levels or pulse lengths, but a console has at least as many as it has shapes.
     last_level = min(max(profile.shape_slots, _LAST_OLD_SLOT), LAST_SLOT)
     levels = range(_FIRST_WEAK_LEVEL, last_level + 1)
+    durations = dict.fromkeys(gradient.duration_s for gradient in experiment.timed_gradients)
+    _require_room(len(durations), last_level - CRUSHER_PULSE, "lengths of gradient", profile)
     rectangles = experiment.rectangles
     lengths = dict.fromkeys(part.seconds for part in experiment.parts)
     return Slots(
@@ -76,4 +82,6 @@ def assign(experiment: Experiment, profile: Spectrometer) -> Slots:
         levels=dict(zip(rectangles, levels)),
         listed={rectangle: place for place, rectangle in enumerate(rectangles[len(levels) :])},
         phases=phases,
+        strengths={strength: number for number, strength in enumerate(strengths, experiment.crusher_count + 1)},
+        gradient_lengths={seconds: number for number, seconds in enumerate(durations, CRUSHER_PULSE + 1)},
     )

@@ -26,6 +26,13 @@ class GradientItem(TypedDict):
     duration: float  # microseconds
 
 
+class TimedGradients(TypedDict):
+    """What the coil's voltages mean. The device is not sent this."""
+
+    t_per_m_per_volt: float
+    items: list[int]  # their places in the coil's list, from 0; any other voltage is a crusher
+
+
 def settings(isotope: str, points: int, width_hz: float) -> dict[str, float]:
     """Return the fields of spinqlablink's ExpLayerPhysicalParameters that say what is recorded, and from what state."""
     return {

@@ -10,14 +10,22 @@ from pathlib import Path
 
 import numpy as np
 
-from nmrqc.schedule.events import Gradient
+from nmrqc.schedule.events import Gradient, TimedGradient
 from nmrqc.spectrometer.profile import PHASE_STEP_DEG, RfChannel, Spectrometer
 from nmrqc.spectrometer.spinq import CHANNELS
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.errors import NmrqcError
-from nmrqc.vendors.experiment import Experiment, Part, Step, gradient_percent
+from nmrqc.vendors.experiment import Experiment, Part, Step, gradient_percent, gradient_share
 from nmrqc.vendors.interface import Files
-from nmrqc.vendors.spinq.pulse_file import FULL_AMPLITUDE, LISTS, LONGEST_ITEM_US, GradientItem, PulseItem, settings
+from nmrqc.vendors.spinq.pulse_file import (
+    FULL_AMPLITUDE,
+    LISTS,
+    LONGEST_ITEM_US,
+    GradientItem,
+    PulseItem,
+    TimedGradients,
+    settings,
+)
 from nmrqc.vendors.spinq.spinq_run import LONGEST_DEVICE_WAIT_S
 
 _SHIM_COIL = 1  # spinqlablink's default
@@ -64,6 +72,8 @@ def _seconds(step: Step, profile: Spectrometer) -> float:
         return profile.gating_s + max(part.seconds for part in step)
     if isinstance(step, Gradient):
         return profile.gradient_s
+    if isinstance(step, TimedGradient):
+        return profile.gradient_switch_s + step.duration_s + profile.gradient_recovery_s
     return step
 
 
@@ -88,23 +98,33 @@ def _coil(volts: float, seconds: float) -> list[GradientItem]:
     return [{"path": _SHIM_COIL, "voltage": volts, "duration": duration} for duration in _pieces_us(seconds)]
 
 
-def _gradients(experiment: Experiment, profile: Spectrometer) -> list[GradientItem]:
+def _gradients(experiment: Experiment, profile: Spectrometer) -> dict[str, list[GradientItem] | TimedGradients]:
     """Lay out the shim coil's voltage like a third channel, whose full scale is 1 V. Without gradients it is empty."""
-    if not experiment.gradient_count:
-        return []
-    on_s = profile.on_grid(profile.gradient_us / 1e6)
-    recovery_s = profile.on_grid(profile.gradient_recovery_us / 1e6)
+    if not experiment.has_gradients:
+        return {"gradient": []}
     items: list[GradientItem] = []
+    timed: list[int] = []
     waited_s = 0.0
-    gradients = 0
+    crushers = 0
     for step in experiment.steps:
         waited_s += _seconds(step, profile)
         if isinstance(step, Gradient):
-            gradients += 1
-            items += _coil(0.0, waited_s - on_s - recovery_s)
-            items += _coil(round(gradient_percent(gradients) / 100, 4), on_s)
-            waited_s = recovery_s
-    return items + _coil(0.0, waited_s + profile.dead_time_s)
+            crushers += 1
+            volts, on_s = round(gradient_percent(crushers) / 100, 4), profile.on_grid(profile.gradient_us / 1e6)
+        elif isinstance(step, TimedGradient):
+            volts, on_s = gradient_share(step, profile), step.duration_s
+        else:
+            continue
+        items += _coil(0.0, waited_s - on_s - profile.gradient_recovery_s)
+        first = len(items)
+        items += _coil(volts, on_s)
+        if isinstance(step, TimedGradient):
+            timed += range(first, len(items))
+        waited_s = profile.gradient_recovery_s
+    items += _coil(0.0, waited_s + profile.dead_time_s)
+    if not timed:
+        return {"gradient": items}
+    return {"gradient": items, "timed_gradients": {"t_per_m_per_volt": profile.gradient_t_per_m, "items": timed}}
 
 
 def _check(experiment: Experiment, molecule: Molecule) -> None:
@@ -135,7 +155,7 @@ def _pulse_file(experiment: Experiment, molecule: Molecule, profile: Spectromete
         "recycle_s": recycle_s,
         "settings": settings(isotope, points, width_hz) | {"relaxation_delay": min(recycle_s, LONGEST_DEVICE_WAIT_S)},
         "pulse": {key: _track(experiment, nucleus, profile) for nucleus, key in LISTS.items()},
-        "gradient": _gradients(experiment, profile),
+        **_gradients(experiment, profile),
     }
     return json.dumps(document, indent=1) + "\n"
 

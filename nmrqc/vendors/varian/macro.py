@@ -116,6 +116,8 @@ def text(sequence: str, experiment: Experiment, molecule: Molecule, profile: Spe
         *_clear_last_experiment(),
         *_channels(experiment, molecule, profile),
     ]
-    if experiment.gradient_count:
+    if experiment.has_gradients:
         lines += _create_if_missing("nqgmax", "real")
+    if experiment.timed_gradients:
+        lines.append(f'"nqgmax must give {profile.gradient_t_per_m:g} T/m, and gradientshaping must be n"')
     return "\n".join(lines) + "\n"

@@ -5,10 +5,10 @@ A pulse's phase is a fine phase, the same in every scan, plus whole quarter turn
 
 from collections.abc import Mapping
 
-from nmrqc.schedule.events import Gradient
+from nmrqc.schedule.events import Gradient, TimedGradient
 from nmrqc.spectrometer.profile import PHASE_STEP_DEG, Spectrometer
 from nmrqc.support.errors import NmrqcError
-from nmrqc.vendors.experiment import QUARTER_TURN, Experiment, Part, Pulses, gradient_percent
+from nmrqc.vendors.experiment import QUARTER_TURN, Experiment, Part, Pulses, gradient_percent, gradient_share
 from nmrqc.vendors.text import decimal, microseconds
 from nmrqc.vendors.varian.channels import CHANNELS, Names
 from nmrqc.vendors.varian.shape_file import FULL_FINE_POWER, shape_files
@@ -16,6 +16,7 @@ from nmrqc.vendors.varian.shape_file import FULL_FINE_POWER, shape_files
 _CONSTANT_PHASES = ("zero", "one", "two", "three")  # a call takes a phase by its name, and never as a number
 _PULSE_TABLES = 59  # t1 to t59
 _RECEIVER_TABLE = "t60"
+_SHORTEST_GRADIENT_S = 2.4e-6  # VnmrJ drops a shorter one without a word
 _SIMULTANEOUS = {2: "sim", 3: "sim3"}  # the prefix of a call that drives this many channels
 
 _Quarters = tuple[int, ...]
@@ -76,10 +77,20 @@ def _delay(seconds: float) -> str:
     return f"delay({decimal(seconds, 12)});"
 
 
-def _gradient(number: int, profile: Spectrometer) -> list[str]:
+def _crusher(number: int, profile: Spectrometer) -> list[str]:
     share = gradient_percent(number) / 100
     length_s = profile.on_grid(profile.gradient_us / 1e6)
     return [f'zgradpulse({share:.4f} * getval("nqgmax"), {length_s!r});', _delay(profile.gradient_s - length_s)]
+
+
+def _timed_gradient(gradient: TimedGradient, profile: Spectrometer) -> list[str]:
+    """The level is in DAC units, of which nqgmax is full scale."""
+    if gradient.duration_s < _SHORTEST_GRADIENT_S:
+        message = f"a Varian plays no gradient shorter than {microseconds(_SHORTEST_GRADIENT_S)} us"
+        raise NmrqcError(message, "make it longer and weaker", gradient.where)
+    level = f'{decimal(gradient_share(gradient, profile), 12)} * getval("nqgmax")'
+    pulse = f"zgradpulse({level}, {decimal(gradient.duration_s, 12)});"
+    return [_delay(profile.gradient_switch_s), pulse, _delay(profile.gradient_recovery_s)]
 
 
 def _decoupling_power(isotope: str, experiment: Experiment, profile: Spectrometer) -> str:
@@ -99,11 +110,13 @@ def _recycle_delay(experiment: Experiment, profile: Spectrometer) -> list[str]:
 
 def _steps(experiment: Experiment, tables: _Tables, profile: Spectrometer) -> list[str]:
     lines = []
-    gradients = 0
+    crushers = 0
     for step in experiment.steps:
         if isinstance(step, Gradient):
-            gradients += 1
-            lines += _gradient(gradients, profile)
+            crushers += 1
+            lines += _crusher(crushers, profile)
+        elif isinstance(step, TimedGradient):
+            lines += _timed_gradient(step, profile)
         elif isinstance(step, tuple):
             lines += _pulses(step, experiment.channels, tables, profile)
         else:
@@ -129,7 +142,7 @@ def text(title: str, experiment: Experiment, profile: Spectrometer) -> str:
     for quarters, name in [*tables.items(), (experiment.receiver, _RECEIVER_TABLE)]:
         arrays.append(f"static int cycle_{name}[] = {{{', '.join(map(str, quarters))}}};")
         calls.append(f"settable({name}, {len(quarters)}, cycle_{name});")
-    if experiment.gradient_count:
+    if experiment.has_gradients:
         calls.append('if (getval("nqgmax") < 1.0) abort_message("set nqgmax to the full-scale gradient level");')
     calls += [
         f"setreceiver({_RECEIVER_TABLE});",

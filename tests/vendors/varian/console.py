@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import expm
 
 RAISE, Z = np.array([[0, 1], [0, 0]]), np.diag([1, -1])
+PROTON_HZ_PER_TESLA = 42.577478e6
 STOCK = {"tn": "H1", "dn": "C13", "dn2": "N15", "dm": "yyy", "dm2": "yyy", "rof2": "25"}
 
 
@@ -50,11 +51,15 @@ def record(source, scan):
 
 
 class Console:
-    """`calibration` has each isotope's dB and its field in Hz there. `sense=-1` makes a console that breaks the premise."""
+    """`calibration` has each isotope's dB and its field in Hz there. `sense=-1` makes a console that breaks the premise.
 
-    def __init__(self, molecule, calibration, sense=1, whole_amplitudes=False):
+    Every gradient crushes, unless `tesla_per_dac` gives the field that one DAC unit adds in one slice of the sample.
+    """
+
+    def __init__(self, molecule, calibration, sense=1, whole_amplitudes=False, tesla_per_dac=None):
         self.molecule, self.calibration = molecule, calibration
         self.sense, self.whole_amplitudes = sense, whole_amplitudes
+        self.tesla_per_dac = tesla_per_dac
 
     def on(self, matrix, spin):
         return reduce(np.kron, [matrix if other is spin else np.eye(2) for other in self.molecule.spins])
@@ -111,6 +116,10 @@ class Console:
                     receiver = self.sense * np.radians(float(words[0]))
                 elif kind == "delay":
                     state = state * np.exp(-1j * np.subtract.outer(energies, energies) * float(words[0]))
+                elif kind == "gradient" and self.tesla_per_dac:
+                    share = self.tesla_per_dac * float(words[0]) * PROTON_HZ_PER_TESLA / molecule.field_hz
+                    turns = np.pi * share * float(words[1]) * orders @ list(map(molecule.larmor_hz, molecule.isotopes))
+                    state = state * np.exp(-1j * np.subtract.outer(turns, turns))
                 elif kind == "gradient":
                     state = state * (orders[:, None] == orders).all(axis=2)
                 elif kind == "pulses":
