@@ -4,6 +4,7 @@ Under weak coupling, spin k with offset v_k and decay rate r_k adds to the FID
 
     a_k exp((2 pi i v_k - r_k) t) prod_l cos(pi J_kl t).
 
+A group's cosine comes once for each member, and a larger spin gives the mean over its levels, as its T1 exchanges them.
 With strongly coupled spins, its lines are those of the full Hamiltonian. The amplitudes a_k are linear, so they are
 solved for at each step of the search over the rest.
 """
@@ -14,7 +15,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nmrqc.signals.fid import Fid
+from nmrqc.spins.lineshapes import factors_by_total_z, flip_rate, noise_factor, redfield_rates
 from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.multiplets import z_shares
 from nmrqc.spins.transitions import MOST_LINES, find_transitions
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError
@@ -55,22 +58,34 @@ def on_carrier(molecule: Molecule, fid: Fid) -> Molecule:
     return replace(molecule, spins=tuple(spins), field_hz=molecule.field_hz * scale, carriers_ppm=carriers)
 
 
+def _splitting(molecule: Molecule, spin: int, times: Array) -> Array:
+    """Return what a spin's partners multiply its thermal FID by. A larger spin's T1 may wash its splitting out."""
+    factor = np.ones(len(times))
+    for k in np.flatnonzero(molecule.zz[spin]).tolist():
+        partner = molecule.spins[k]
+        if partner.levels == 2:
+            factor *= np.cos(np.pi * molecule.zz[spin, k] * times) ** partner.count
+        else:
+            factor *= (z_shares(partner)[1] @ factors_by_total_z(molecule, spin, k, times)).real
+    return factor
+
+
 def _multiplets(molecule: Molecule, isotope: str, rates: Array, times: Array) -> Array:
     """Return the thermal FID of each spin of a channel, as columns."""
     spins = molecule.channel(isotope)
+    envelopes = np.column_stack([noise_factor(molecule, k, times) for k in spins])
     if not molecule.strong_pairs:
         singlets = np.exp(np.outer(times, 2j * np.pi * molecule.offsets[list(spins)] - rates))
-        splittings = [np.prod(np.cos(np.pi * np.outer(molecule.zz[k], times)), axis=0) for k in spins]
-        multiplets: Array = singlets * np.transpose(splittings)
+        splittings = [_splitting(molecule, k, times) for k in spins]
+        multiplets: Array = envelopes * singlets * np.transpose(splittings)
         return multiplets
     found = find_transitions(molecule, isotope, True)
     limits.at_most(len(found.hz), _MOST_LINES, "lines to fit", "use fewer spins")
-    weights = found.strength**2 * len(spins) / np.sum(found.strength**2)
     columns = []
     for spin, rate in zip(spins, rates):
         own = found.spin == spin
-        columns.append(oscillations(weights[own], 2j * np.pi * found.hz[own] - rate, len(times), times[1]))
-    return np.column_stack(columns)
+        columns.append(oscillations(found.heights[own], 2j * np.pi * found.hz[own] - rate, len(times), times[1]))
+    return np.asarray(envelopes * np.column_stack(columns))
 
 
 def _amplitudes(columns: Array, signal: Array) -> Array:
@@ -153,12 +168,18 @@ def _search(parameters: _Parameters, fid: Fid, widest: float) -> tuple[float, Ar
 
 
 def _with_decay_rates(molecule: Molecule, observed: Sequence[int], rates: Array) -> Molecule:
-    """Give spins the T2* of their lines' decay rates: 1/T2* = rate - sum over the coupled spins of 1/(2 T1)."""
+    """Give spins the T2* of their lines' decay rates: 1/T2* = rate - sum over the coupled nuclei of 1/(2 T1).
+
+    What the molecule's Redfield relaxation explains is taken off too, since a simulation adds it again.
+    """
+    _, redfield = redfield_rates(molecule)
     spins = list(molecule.spins)
+    # Under weak coupling, the model itself holds what a larger spin's T1 does.
+    flips = np.array([flip_rate(spin) if spin.levels == 2 or molecule.strong_pairs else 0.0 for spin in spins])
     for k, rate in zip(observed, rates):
         spin = spins[k]
-        from_partners = sum(other.r1 for other, j in zip(molecule.spins, molecule.zz[k]) if j) / 2
-        own = max(float(rate - from_partners), spin.r1 / 2, _SLOWEST_RATE)
+        from_partners = flips[molecule.zz[k] != 0].sum()
+        own = max(float(rate - from_partners - redfield[k]), spin.r1 / 2, _SLOWEST_RATE)
         t2_s = spin.t2_s if own >= spin.r2 else 1 / own
         spins[k] = replace(spin, t2_s=t2_s, t2star_s=1 / own)
     return replace(molecule, spins=tuple(spins))
@@ -204,7 +225,11 @@ def _allowed_by(t1_s: float, t2_s: float | None) -> float | None:
 
 
 def fit_recovery(molecule: Molecule, fids: Sequence[Fid], delays: Sequence[float]) -> Molecule:
-    """Give each observed spin the T1 of its multiplet. A T2 or T2* that the new T1 rules out is dropped."""
+    """Give each observed spin the T1 of its multiplet. A T2 or T2* that the new T1 rules out is dropped.
+
+    The rate that the molecule's Redfield relaxation explains is taken off, since a simulation adds it again.
+    """
+    redfield, _ = redfield_rates(molecule)
     first = fids[0]
     observed = molecule.channel(first.isotope)
     spins = list(molecule.spins)
@@ -214,6 +239,8 @@ def fit_recovery(molecule: Molecule, fids: Sequence[Fid], delays: Sequence[float
     for k, series in zip(observed, amplitudes):
         largest = series[np.argmax(np.abs(series))]
         t1_s = fit_t1(delays, (series * largest.conjugate()).real)  # phased so that the largest is upright
+        if redfield[k]:
+            t1_s = 1 / max(1 / t1_s - float(redfield[k]), _SLOWEST_RATE)
         spin = spins[k]
         spins[k] = replace(
             spin, t1_s=t1_s, t2_s=_allowed_by(t1_s, spin.t2_s), t2star_s=_allowed_by(t1_s, spin.t2star_s)

@@ -15,7 +15,7 @@ import numpy as np
 from nmrqc.analysis.envelopes import FEWEST_KNOTS, MOST_COLUMNS, Envelopes
 from nmrqc.signals.fid import Fid
 from nmrqc.spins.hamiltonian import lowering, sectors, transitions
-from nmrqc.spins.lineshapes import factors_by_total_z, noise_factor, own_factor
+from nmrqc.spins.lineshapes import factors_by_total_z, noise_factor, own_factor, redfield_rates
 from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.total_spin import equivalent_spins
 from nmrqc.spins.transitions import MOST_LINES, Transitions, find_transitions
@@ -48,17 +48,23 @@ class Line:
 
 
 def shapes(molecule: Molecule, found: Transitions, chosen: Array, times: Array) -> Array:
-    """Return the FID of unit integral for some transitions: exact under weak coupling, else one Lorentzian each."""
-    if found.vectors is not None:
-        lorentzians: Array = np.exp(np.outer(2j * np.pi * found.hz[chosen] - found.rate[chosen], times))
-        return lorentzians
+    """Return the FID of unit integral for some transitions: exact under weak coupling, else one Lorentzian each.
+
+    Noise gives each its envelope. Redfield relaxation widens all the lines of a spin alike, by its mean rate.
+    """
+    _, redfield = redfield_rates(molecule)
     rows = np.empty((len(chosen), len(times)), complex)
     for spin in np.unique(found.spin[chosen]):
         mine = found.spin[chosen] == spin
+        lines = chosen[mine]
+        envelope = noise_factor(molecule, spin, times) * np.exp(-redfield[spin] * times)
+        if found.vectors is not None:
+            rows[mine] = envelope * np.exp(np.outer(2j * np.pi * found.hz[lines] - found.rate[lines], times))
+            continue
         singlet = own_factor(molecule, spin, times) * np.exp(-molecule.spins[spin].spread * times)
-        block = np.tile(singlet * noise_factor(molecule, spin, times), (mine.sum(), 1))
+        block = np.tile(envelope * singlet, (len(lines), 1))
         for partner in np.flatnonzero(molecule.zz[spin]).tolist():
-            z = found.z_of(partner, found.low[chosen][mine], len(molecule))
+            z = found.z_of(partner, found.low[lines], len(molecule))
             block *= factors_by_total_z(molecule, spin, partner, times)[(molecule.spins[partner].highest_z - z) // 2]
         rows[mine] = block
     return rows

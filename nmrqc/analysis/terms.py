@@ -5,6 +5,7 @@ Under weak coupling such a term is a sum over the observed spin's lines, each wi
     -<(Y + iX) Z...> = sum_j integral_j (-1)^(number of those partners in |1> on line j).
 
 Under full coupling the signs become the term's elements between eigenstates, each over its line's strength.
+The sum runs over every state of the other spins, groups and larger spins among them, and so traces them out.
 """
 
 import math
@@ -15,6 +16,7 @@ from itertools import combinations
 import numpy as np
 
 from nmrqc.analysis.lines import LineFit
+from nmrqc.spins.transitions import Transitions, first_order_count
 from nmrqc.support.linalg import Array
 
 # A term is undetermined if lines this close would make its noise more than this many times that of a lone line.
@@ -44,9 +46,11 @@ class Terms:
         return gains
 
 
-def _z_product(basis_states: Array, mask: int) -> Array:
-    """Return, in each basis state, the product of the Zs on the bits of a mask."""
-    signs: Array = (-1.0) ** np.bitwise_count(basis_states & mask)
+def _z_product(found: Transitions, spins: tuple[int, ...], basis_states: Array, n: int) -> Array:
+    """Return, in each basis state, the product of some spins' Zs."""
+    signs = np.ones(len(basis_states))
+    for k in spins:
+        signs *= found.z_of(k, basis_states, n)
     return signs
 
 
@@ -54,21 +58,19 @@ def _in_lines(fit: LineFit, spin: int, partners: tuple[int, ...]) -> Iterator[tu
     """Yield the ways to write a term as a combination of line integrals, each with its bias, the least first."""
     found = fit.transitions
     n = len(fit.molecule)
-    partner_bits = sum(1 << (n - 1 - k) for k in partners)
     if found.vectors is None:
         if all(fit.molecule.zz[spin, k] for k in partners):
-            yield np.where(found.spin == spin, _z_product(found.low, partner_bits), 0.0), 0.0
+            yield np.where(found.spin == spin, _z_product(found, partners, found.low, n), 0.0), 0.0
         return
-    spin_bit = 1 << (n - 1 - spin)
-    spin_up = np.flatnonzero((np.arange(2**n) & spin_bit) == 0)
-    spin_down = spin_up | spin_bit
-    in_eigenbasis = (found.vectors[spin_up].T * _z_product(spin_up, partner_bits)) @ found.vectors[spin_down]
-    elements = in_eigenbasis[found.low, found.high]
+    own_z = found.z_of(spin, np.arange(found.vectors.shape[0]), n)
+    spin_up, spin_down = np.flatnonzero(own_z > 0), np.flatnonzero(own_z < 0)
+    in_eigenbasis = (found.vectors[spin_up].T * _z_product(found, partners, spin_up, n)) @ found.vectors[spin_down]
+    ratios = in_eigenbasis[found.low, found.high] / found.strength
     for faintest in _FAINT_STRENGTHS:
-        used = np.where(np.abs(found.strength) > faintest, elements, 0.0)
-        bias = math.sqrt(max(1 - used @ used / len(spin_up), 0.0))
+        used = np.where(np.abs(found.strength) > faintest, ratios, 0.0)
+        bias = math.sqrt(max(1 - found.heights @ used**2, 0.0))
         if bias < BIAS:
-            yield used / found.strength, bias
+            yield used, bias
 
 
 def _estimator(fit: LineFit, spin: int, combination: Array) -> Array | None:
@@ -78,7 +80,7 @@ def _estimator(fit: LineFit, spin: int, combination: Array) -> Array | None:
         return None
     row: Array = seen / fit.weights
     main_line = np.argmax(np.abs(combination * fit.transitions.strength))
-    lines = 2 ** np.count_nonzero(fit.molecule.zz[spin])
+    lines = first_order_count(fit.molecule, spin)
     gain_if_resolved = np.sqrt(lines) / np.linalg.norm(fit.shapes[main_line])
     return row if np.linalg.norm(row) < NOISE_GAIN * gain_if_resolved else None
 

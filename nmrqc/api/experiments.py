@@ -13,7 +13,9 @@ from nmrqc.api import loading
 from nmrqc.api.loading import Source
 from nmrqc.api.options import Overrides, Parallel, Sample, SimulateOptions, Start
 from nmrqc.api.simulating import simulate_program
+from nmrqc.compiler.groups import qubits_of
 from nmrqc.compiler.options import Options, SchemeName
+from nmrqc.compiler.pipeline import place
 from nmrqc.experiments import circuits
 from nmrqc.experiments.compilation import with_start
 from nmrqc.experiments.dephasing import dephasing_only
@@ -69,8 +71,10 @@ def perform(protocol: Protocol[Result], data: Data, options: Mapping[str, object
 
 
 def _on_spins(program: Program, prepare: str | None) -> Program:
-    """Settle a program's start. A circuit's qubit k stays on spin k, so that spins can be named."""
+    """Settle a program's start. A circuit's qubit k stays on the k-th single spin 1/2, so that spins can be named."""
     if program.circuit:
+        if not program.molecule.all_qubits:
+            program = place(program, Options(scheme="hadamard"))  # this scheme places qubits in order
         return replace(circuits.started(program, prepare or "temporal"), circuit=None)
     return with_start(program, prepare)
 
@@ -142,7 +146,7 @@ def process_protocol(
     molecule = program.molecule
     ancillas = given or {}
     if program.circuit and not spins:
-        qubits = molecule.names[: len(program.circuit.qubits)]
+        qubits = [molecule.names[k] for k in qubits_of(molecule)[: len(program.circuit.qubits)]]
         spins = [name for name in qubits if name not in ancillas]
     program = _on_spins(program, overrides.prepare)
     register = Register.named(molecule, spins, ancillas)

@@ -14,6 +14,7 @@ from itertools import product
 
 import numpy as np
 
+from nmrqc.compiler.groups import qubits_of
 from nmrqc.experiments import labelling
 from nmrqc.experiments.readout import Readout
 from nmrqc.program.program import Preparation, Program, as_spectra
@@ -44,7 +45,7 @@ def started(program: Program, method: str) -> Program:
     assert program.circuit
     if choose("start for a circuit", method, ("temporal", "spatial", "pure")) == "pure":
         return replace(program, prepare=Preparation(method))
-    placed = program.circuit.spins_in or range(len(program.molecule))
+    placed = program.circuit.spins_in or qubits_of(program.molecule)
     spins = tuple(sorted(placed[: len(program.circuit.qubits)]))
     limits.at_most(len(spins), labelling.MOST_SPINS, "qubits to label", "use --prepare pure")
     return replace(program, prepare=Preparation(method, spins))
@@ -86,7 +87,8 @@ def _layout(molecule: Molecule, record: object) -> _Layout:
             measured = {str(name): molecule.index(spin) for name, spin in record["qubits"].items()}
             register = [molecule.index(spin) for spin in record["register"]]
             excess = float(record["excess"])
-            if measured and excess and len(set(register)) == len(register):
+            on_qubits = set(measured.values()) <= set(register) <= set(qubits_of(molecule))
+            if measured and excess and on_qubits and len(set(register)) == len(register):
                 return _Layout(measured, register, excess)
     raise NmrqcError("this has no readout of qubits", "only circuits have one")
 
@@ -94,18 +96,18 @@ def _layout(molecule: Molecule, record: object) -> _Layout:
 def final_state(molecule: Molecule, record: object, deviation: Array) -> Array:
     """Return I / d + Tr_others(deviation) / excess on a circuit's qubits, from the deviation in its first spectrum."""
     layout = _layout(molecule, record)
-    pulsed = list(layout.measured.values())[:1]
-    undo = rotation(-np.pi / 2, 0.0)
-    from_the_left = apply(undo, pulsed, deviation)
-    deviation = dagger(apply(undo, pulsed, dagger(from_the_left)))
-
     n = len(molecule)
-    others = [k for k in range(n) if k not in layout.register]
-    order = layout.register + others
-    tensor = deviation.reshape((2,) * 2 * n).transpose(order + [n + k for k in order])
-    size, traced = 2 ** len(layout.register), 2 ** len(others)
-    reduced: Array = np.einsum("iaja->ij", tensor.reshape(size, traced, size, traced))
-    state: Array = np.eye(size) / size + reduced / layout.excess
+    sizes = [spin.levels**spin.count for spin in molecule.spins]
+    order = layout.register + [k for k in range(n) if k not in layout.register]
+    tensor = deviation.reshape(sizes * 2).transpose(order + [n + k for k in order])
+    size = 2 ** len(layout.register)
+    traced = len(deviation) // size
+    reduced = np.einsum("iaja->ij", tensor.reshape(size, traced, size, traced))
+
+    pulsed = [layout.register.index(next(iter(layout.measured.values())))]
+    undo = rotation(-np.pi / 2, 0.0)
+    from_the_left = apply(undo, pulsed, reduced)
+    state: Array = np.eye(size) / size + dagger(apply(undo, pulsed, dagger(from_the_left))) / layout.excess
     return state
 
 

@@ -5,7 +5,7 @@ entanglement fidelity is (1 + Tr M) / 4. A code pays where that is above the bes
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from nmrqc.codes.recovery.recoveries import targets_of
 from nmrqc.compiler.network import network
 from nmrqc.compiler.options import Options
 from nmrqc.compiler.pipeline import compile_program
-from nmrqc.program.gates import gate
+from nmrqc.program.gates import Gate, gate
 from nmrqc.program.program import Barrier, Case, Preparation, Program, Refocus, Run
 from nmrqc.schedule.schedule import Schedule
 from nmrqc.simulator.sample.averaging import deviations
@@ -32,6 +32,7 @@ _INPUTS = (("h",), ("h", "s"), (), ("x",))
 _SEARCH_SIZES = {"search2": 2, "search3": 3, "search4": 4}  # the spins of each code that is searched for
 _MOST_SPINS = 9  # each point is a density matrix of the whole molecule
 _LEAST_GAIN = 1e-6  # a code that gains less fidelity than this does not pay
+_NO_DECAY = 1e-9  # a Bloch vector that loses less than this share has lost it to rounding
 _LONGEST_S = 1e9  # far past any relaxation time
 _CURVE_T2S = (0.01, 3.0)  # the curves' first and last storage time, in units of the longest T2
 _CURVE_POINTS = 17
@@ -105,17 +106,21 @@ def _choose_spins(molecule: Molecule, count: int, seconds: float) -> tuple[int, 
     return best if loss < np.inf else None
 
 
-def _memory(molecule: Molecule, code: Circuits, spins: tuple[int, ...], times: Array) -> Program:
+def _stored(molecule: Molecule, data: int, encode: Sequence[Gate], recover: Sequence[Gate], times: Array) -> Program:
     """Return the program that encodes, waits and recovers: each time for the first input, then for the next."""
-    encode = [step.on(spins) for step in code.encoder]
-    recover = [step.on(spins) for step in code.recover(code.n)]
     cases = []
     for names in _INPUTS:
-        prepare = [gate(name, spins[0]) for name in names]
+        prepare = [gate(name, data) for name in names]
         for seconds in times:
             run = Run((*prepare, Barrier(), *encode, Refocus(float(seconds), zeeman=True), *recover))
             cases.append(Case((run,)))
     return Program(molecule, tuple(cases), Preparation("pure"))
+
+
+def _memory(molecule: Molecule, code: Circuits, spins: tuple[int, ...], times: Array) -> Program:
+    encode = [step.on(spins) for step in code.encoder]
+    recover = [step.on(spins) for step in code.recover(code.n)]
+    return _stored(molecule, spins[0], encode, recover, times)
 
 
 def _bloch_vector(state: Array, spin: int) -> list[float]:
@@ -126,13 +131,49 @@ def _bloch_vector(state: Array, spin: int) -> list[float]:
     return [np.trace(pauli @ reduced).real for pauli in (X, Y, Z)]
 
 
-def _fidelities(schedule: Schedule, data: int, coupling: str) -> Array:
-    """Simulate a compiled `_memory`, and return (1 + Tr M) / 4 at each of its times."""
+def _shrinking(schedule: Schedule, data: int, coupling: str) -> Array:
+    """Simulate a compiled `_stored`, and return M_xx, M_yy and M_zz (rows) at each of its times."""
     outputs = np.array([_bloch_vector(state, data) for state in deviations(schedule, "auto", coupling)])
     x, y, up, down = outputs.reshape(len(_INPUTS), -1, 3)
     centre = (up + down) / 2
-    fidelities: Array = (1 + (x - centre)[:, 0] + (y - centre)[:, 1] + (up - centre)[:, 2]) / 4
+    return np.array([(x - centre)[:, 0], (y - centre)[:, 1], (up - centre)[:, 2]])
+
+
+def _fidelities(shrinking: Array) -> Array:
+    fidelities: Array = (1 + shrinking.sum(axis=0)) / 4
     return fidelities
+
+
+def _beyond_t1_and_t2(molecule: Molecule) -> bool:
+    return molecule.surroundings.has_redfield or bool(molecule.surroundings.noises)
+
+
+def _left_alone(molecule: Molecule, times: Array, options: Options, coupling: str) -> list[Array]:
+    """Simulate the `_shrinking` of each bare spin, under the same echoes as a code."""
+    programs = [_stored(molecule, k, (), (), times) for k in range(len(molecule))]
+    return [_shrinking(compile_program(program, options), k, coupling) for k, program in enumerate(programs)]
+
+
+def _apparent(molecule: Molecule, seconds: float, options: Options, coupling: str) -> Molecule:
+    """Give each spin the T1 and T2 that would shrink it as far in this time as all its relaxation and noise do."""
+    if not _beyond_t1_and_t2(molecule):
+        return molecule
+    spins = []
+    for spin, shrinking in zip(molecule.ideal().spins, _left_alone(molecule, np.array([seconds]), options, coupling)):
+        x, y, z = shrinking.ravel()
+        decays = -np.log(np.clip([z, (x + y) / 2], _LEAST_GAIN, 1))
+        t1_s, t2_s = (float(seconds / decay) if decay > _NO_DECAY else None for decay in decays)
+        if t1_s and t2_s:
+            t2_s = min(t2_s, 2 * t1_s)
+        spins.append(replace(spin, t1_s=t1_s, t2_s=t2_s))
+    return replace(molecule.ideal(), spins=tuple(spins))
+
+
+def _bare_curves(molecule: Molecule, times: Array, options: Options, coupling: str) -> Array:
+    """Return the entanglement fidelity of each spin (rows) at each time."""
+    if _beyond_t1_and_t2(molecule):
+        return np.array([_fidelities(shrinking) for shrinking in _left_alone(molecule, times, options, coupling)])
+    return np.array([_bare(molecule, time) for time in times]).T
 
 
 def _window(times: Array, gain: Array) -> tuple[float, float] | None:
@@ -172,11 +213,7 @@ def _circuits(molecule: Molecule, name: str, spins: tuple[int, ...], seconds: fl
 
 
 def _check(molecule: Molecule, seconds: float) -> None:
-    if not all(spin.r2 for spin in molecule.spins):
-        raise NmrqcError(
-            f"{molecule.name} does not give T2 or T1 for every spin",
-            "copy it with 'nmrqc molecules NAME', and add yours",
-        )
+    molecule.require_qubits("a comparison of codes", "give a molecule of just the spins to use")
     if not 0 < seconds < _LONGEST_S:
         raise NmrqcError("the storage time must be positive", "try --time 100ms")
     limits.at_most(
@@ -189,20 +226,27 @@ def compare(
 ) -> Comparison:
     """Compare the codes named, or with none those of CANDIDATES that fit, for a storage time in seconds."""
     _check(molecule, seconds)
-    longest_t2 = 1 / min(spin.r2 for spin in molecule.spins)
+    apparent = _apparent(molecule, seconds, options, coupling)
+    if not all(spin.r2 for spin in apparent.spins):
+        raise NmrqcError(
+            f"{molecule.name} does not give T2 or T1 for every spin",
+            "copy it with 'nmrqc molecules NAME', and add yours",
+        )
+    longest_t2 = 1 / min(spin.r2 for spin in apparent.spins)
     first, last = (share * longest_t2 for share in _CURVE_T2S)
     times = np.unique([0.0, seconds, *np.geomspace(first, last, _CURVE_POINTS)])
     asked = int(np.searchsorted(times, seconds))
-    bare = np.array([_bare(molecule, time).max() for time in times])
+    bare_curves = _bare_curves(molecule, times, options, coupling)
+    bare = bare_curves.max(axis=0)
     tried = names if names else CANDIDATES
     candidates = []
     for name in track(tried, "compiling codes", len(tried)):
-        spins = _placed(molecule, name, seconds, required=bool(names))
+        spins = _placed(apparent, name, seconds, required=bool(names))
         if spins is None:
             continue
-        circuits, ideal = _circuits(molecule, name, spins, seconds)
+        circuits, ideal = _circuits(apparent, name, spins, seconds)
         schedule = compile_program(_memory(molecule, circuits, spins, times), options)
-        curve = _fidelities(schedule, spins[0], coupling)
+        curve = _fidelities(_shrinking(schedule, spins[0], coupling))
         gates_alone = schedule.points[_INPUTS.index(()) * len(times)].scans[0]  # no input gate, and no storage
         candidates.append(
             Candidate(
@@ -216,5 +260,5 @@ def compare(
                 pays=_window(times, curve - bare),
             )
         )
-    best_spin = molecule.names[int(np.argmax(_bare(molecule, seconds)))]
+    best_spin = molecule.names[int(np.argmax(bare_curves[:, asked]))]
     return Comparison(molecule, seconds, best_spin, float(bare[asked]), times, bare, tuple(candidates))

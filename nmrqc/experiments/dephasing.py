@@ -6,7 +6,7 @@ from nmrqc.spins.molecule import Molecule
 
 
 def dephasing_only(molecule: Molecule) -> Molecule:
-    """Drop T1 and the RF spread, and let each spin's T2* stand for its T2."""
+    """Drop T1, the RF spread, Redfield relaxation and noise, and let each spin's T2* stand for its T2."""
     ideal = molecule.ideal()
     spins = []
     for plain, real in zip(ideal.spins, molecule.spins):

@@ -5,6 +5,7 @@ their outputs as columns, the block of R without the identity is outputs times i
 from a depolarised input, and its first row from the conservation of the trace.
 """
 
+import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -12,18 +13,21 @@ from typing import Any
 
 import numpy as np
 
+from nmrqc.compiler.groups import qubits_of
 from nmrqc.experiments import labelling
 from nmrqc.experiments.labelling import Scans, prefixed
 from nmrqc.experiments.protocol import Measurements, Protocol, only_case
 from nmrqc.experiments.readout import Readout
+from nmrqc.experiments.spectators import chosen_qubits
 from nmrqc.experiments.state_tomography import Register
 from nmrqc.experiments.verification import EXACT_SPINS, intended
 from nmrqc.program.gates import gate
 from nmrqc.program.program import Barrier, Operation, Preparation, Program, Run
-from nmrqc.schedule.events import Gradient, Pulse
+from nmrqc.schedule.events import Gradient, Pulse, TimedGradient
 from nmrqc.signals.fid import Fid
-from nmrqc.simulator.propagator import Propagator
+from nmrqc.simulator.propagator import propagator_for
 from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.multiplets import multiplets
 from nmrqc.spins.quantum_channel import NEVER_ACCEPTED, Channel, pauli_words
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError, choose
@@ -125,13 +129,17 @@ def _target(program: Program, register: Register) -> Array | None:
     molecule = program.molecule
     run, *further_runs = only_case(program)
     n = len(molecule)
-    if further_runs or n > EXACT_SPINS or any(isinstance(operation, Gradient) for operation in run.operations):
+    sizes = [sum(multiplets(spin)) for spin in molecule.spins]
+    states = math.prod(sizes)
+    has_gradient = any(isinstance(operation, Gradient | TimedGradient) for operation in run.operations)
+    if further_runs or states > 2**EXACT_SPINS or has_gradient:
         return None
-    whole = intended(program, run, Propagator(molecule, False), np.eye(2**n, dtype=complex))
+    whole = intended(program, run, propagator_for(molecule, False), np.eye(states, dtype=complex))
     others = [k for k in range(n) if k not in register.everything]
     order = [*register.everything, *others]
-    size, ancilla_size, other_size = 2 ** len(register.spins), 2 ** len(register.given), 2 ** len(others)
-    blocks = whole.reshape((2,) * 2 * n).transpose(order + [n + k for k in order])
+    size, ancilla_size = 2 ** len(register.spins), 2 ** len(register.given)
+    other_size = states // (size * ancilla_size)
+    blocks = whole.reshape(sizes * 2).transpose(order + [n + k for k in order])
     blocks = blocks.reshape(size, ancilla_size, other_size, size, ancilla_size, other_size)
     outcome = 0
     for state in register.given.values():
@@ -196,7 +204,8 @@ class ProcessProtocol(Protocol[ProcessTomography]):
     def _reference(self, molecule: Molecule, named: Sequence[int]) -> tuple[int, ...]:
         """Return the reference spins named or, with none, the free spins most strongly coupled to the register."""
         spins = self.register.spins
-        free = sorted(set(range(len(molecule))) - set(spins), key=lambda k: -np.abs(molecule.zz[k, spins]).max())
+        free = sorted(set(qubits_of(molecule)) - set(spins), key=lambda k: -np.abs(molecule.zz[k, spins]).max())
+        chosen_qubits(molecule, named, "tomography")
         chosen = tuple(named or free[: len(spins)])
         if self.register.given or len(chosen) != len(spins) or len({*chosen, *spins}) != 2 * len(spins):
             message = "the entangled method needs one further reference spin for each spin, and no ancilla"

@@ -209,7 +209,8 @@ class Readout:
         total = complex(fit.integrals(reference.signal).sum())
         if not abs(total) > 0:
             raise NmrqcError(f"the {reference.isotope} reference spectrum is empty", "check that scan")
-        return total / len(self.molecule.channel(reference.isotope)) / self.molecule.polarisation(reference.isotope)
+        nuclei = sum(self.molecule.spins[k].count for k in self.molecule.channel(reference.isotope))
+        return total / nuclei / self.molecule.polarisation(reference.isotope)
 
     def _readings(self, setting: Setting, fid: Fid, gains: Mapping[str, complex]) -> list[_Reading]:
         """Fit one FID, and return each word that it shows."""

@@ -14,6 +14,7 @@ import numpy as np
 from nmrqc.experiments import labelling
 from nmrqc.experiments.protocol import Measurements, Protocol, only_case
 from nmrqc.experiments.readout import Readout
+from nmrqc.experiments.spectators import chosen_qubits
 from nmrqc.program.program import Case, Program, Run
 from nmrqc.signals.fid import Fid
 from nmrqc.spins.molecule import Molecule
@@ -38,11 +39,12 @@ class Register:
 
     @classmethod
     def named(cls, molecule: Molecule, spins: Sequence[str], given: Mapping[str, int]) -> "Register":
-        """Look the spins up by name. With none named, take all but the ancillas."""
+        """Look the spins up by name. With none named, take every single spin 1/2 but the ancillas."""
         ancillas = {molecule.index(name): state for name, state in given.items()}
         chosen = tuple(map(molecule.index, spins))
         if not chosen:
-            chosen = tuple(k for k in range(len(molecule)) if k not in ancillas)
+            chosen = tuple(k for k in chosen_qubits(molecule, (), "tomography") if k not in ancillas)
+        chosen_qubits(molecule, (*chosen, *ancillas), "tomography")
         if not chosen or len({*chosen, *ancillas}) < len(chosen) + len(ancillas):
             raise NmrqcError("name at least one spin, and each spin and ancilla only once", "check --spins and --given")
         if not set(ancillas.values()) <= {0, 1}:

@@ -156,6 +156,22 @@ def _ellipse(memory: _Memory, theta: Array, lines: Array) -> Ellipse:
     )
 
 
+def _as_a_and_b(molecule: Molecule) -> Molecule:
+    """Rename two coupled spins, wherever they are named."""
+    new = dict(zip(molecule.names, "ab"))
+    old = molecule.surroundings
+    surroundings = replace(
+        old,
+        distances_m=tuple((new[a], new[b], metres) for a, b, metres in old.distances_m),
+        positions_m=tuple((new[name], position) for name, position in old.positions_m),
+        shieldings=tuple(replace(s, spin=new[s.spin], towards=s.towards and new[s.towards]) for s in old.shieldings),
+        cross_rates=tuple((new[a], new[b], rate) for a, b, rate in old.cross_rates),
+        noises=tuple(replace(noise, spin=new[noise.spin]) for noise in old.noises),
+    )
+    spins = tuple(replace(spin, name=new[spin.name]) for spin in molecule.spins)
+    return replace(molecule, spins=spins, couplings=(("a", "b", molecule.couplings[0][2]),), surroundings=surroundings)
+
+
 def _sample(run: str, molecule: Molecule | None, rf: str | None) -> Molecule:
     """Return the run's own molecule or the one given, with its spins called a and b, and Leung's RF spread if asked."""
     data, ancilla, j, _ = RUNS[choose("run", run, RUNS)]
@@ -163,8 +179,8 @@ def _sample(run: str, molecule: Molecule | None, rf: str | None) -> Molecule:
     if molecule is not None:
         if len(molecule) != 2 or not molecule.pairs:
             raise NmrqcError("the two-bit code takes two coupled spins", "give the data spin first, then the ancilla")
-        spins = tuple(replace(spin, name=name) for spin, name in zip(molecule.spins, "ab"))
-        sample = replace(molecule, spins=spins, couplings=(("a", "b", molecule.couplings[0][2]),))
+        molecule.require_qubits("the two-bit code")
+        sample = _as_a_and_b(molecule)
     if not rf:
         return sample
     if not set(sample.isotopes) <= set(RF_SIGNAL):

@@ -3,7 +3,8 @@
 import numpy as np
 
 from nmrqc.spins.molecule import Molecule, Spin
-from nmrqc.spins.total_spin import z_shares, z_values
+from nmrqc.spins.multiplets import z_shares, z_values
+from nmrqc.spins.relaxation_rates import auto_rates
 from nmrqc.support.linalg import Array
 
 _LEAST_ROOT = 1e-150  # rad/s: keeps sin(w t) / w finite at critical damping
@@ -80,7 +81,7 @@ def _nucleus_factors(molecule: Molecule, spin: int, partner: int, times: Array) 
     if nucleus.levels == 2:
         identity, z = partner_factors(molecule, spin, partner, times)
         return np.array([identity + z, identity - z])
-    shifts = np.pi * molecule.zz[spin, partner] * z_values(nucleus.levels - 1)
+    shifts = np.pi * molecule.zz[spin, partner] * z_values(nucleus.levels)
     exponents, modes = np.linalg.eig(population_rates(nucleus) - 1j * np.diag(shifts))
     factors: Array = (modes * np.linalg.solve(modes, np.ones(nucleus.levels))) @ np.exp(np.outer(exponents, times))
     return factors
@@ -101,8 +102,17 @@ def factors_by_total_z(molecule: Molecule, spin: int, partner: int, times: Array
         for level, factor in enumerate(one):
             grown[level : level + len(total)] += total * factor / group.levels
         total = grown
-    factors: Array = total / z_shares(group)[:, None]
+    factors: Array = total / z_shares(group)[1][:, None]
     return factors
+
+
+def redfield_rates(molecule: Molecule) -> tuple[Array, Array]:
+    """Return what Redfield relaxation adds to each spin's 1/T1, and to the mean decay rate of its lines."""
+    if not molecule.surroundings.has_redfield:
+        return np.zeros(len(molecule)), np.zeros(len(molecule))
+    r1, r2 = np.array(auto_rates(molecule)) - np.array([(spin.r1, spin.r2) for spin in molecule.spins]).T
+    flips = r1 * [spin.count for spin in molecule.spins] / 2
+    return r1, r2 + (molecule.zz != 0) @ flips
 
 
 def noise_factor(molecule: Molecule, spin: int, times: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The states of equivalent nuclei, counted by total Z and by total spin, and H in the blocks of total spin.
+"""Which spins are equivalent, and H in the blocks of total spin.
 
 Every term of H acts on all members of a group alike, so it keeps the group's total spin S. A group of N nuclei then
 behaves as a mixture of single spins S, each as often as it occurs in their product (Corio, Chem. Rev. 60, 363, 1960).
@@ -12,21 +12,9 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from nmrqc.spins.molecule import Molecule, Spin
+from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.multiplets import multiplets
 from nmrqc.support.linalg import Array
-
-
-def z_values(highest: int) -> Array:
-    """Return Z = 2m, falling from its highest value."""
-    return np.arange(highest, -highest - 1, -2)
-
-
-def z_shares(spin: Spin) -> Array:
-    """Return the share of a group's states that have each total Z, from the highest down."""
-    shares = np.ones(1)
-    for _ in range(spin.count):
-        shares = np.convolve(shares, np.full(spin.levels, 1 / spin.levels))
-    return shares
 
 
 def z_table(highest: list[int]) -> Array:
@@ -35,14 +23,6 @@ def z_table(highest: list[int]) -> Array:
     steps = np.indices(sizes).reshape(len(sizes), math.prod(sizes))
     table: Array = np.array(highest, int)[:, None] - 2 * steps
     return table
-
-
-def total_spins(spin: Spin) -> list[tuple[int, float]]:
-    """List each 2S of a group, with the number of its blocks over the number of the group's states."""
-    gains = np.diff(z_shares(spin), prepend=0)  # each block that starts at a Z adds one state to it and those below
-    if spin.count == 1:
-        return [(spin.highest_z, gains[0])]
-    return [(int(z), gain) for z, gain in zip(z_values(spin.highest_z), gains) if z >= 0]
 
 
 def equivalent_spins(molecule: Molecule) -> list[tuple[int, ...]]:
@@ -94,11 +74,7 @@ class Block:
 
 def blocks(molecule: Molecule) -> Iterator[Block]:
     """Yield one block for each choice of the groups' total spins."""
-    for choice in product(*map(total_spins, molecule.spins)):
-        highest = [top for top, _ in choice]
-        yield Block(highest, math.prod(share for _, share in choice), z_table(highest))
-
-
-def block_states(molecule: Molecule) -> int:
-    """Count the states of all the blocks together."""
-    return math.prod(sum(top + 1 for top, _ in total_spins(spin)) for spin in molecule.spins)
+    states = math.prod(spin.levels**spin.count for spin in molecule.spins)
+    for choice in product(*(multiplets(spin).items() for spin in molecule.spins)):
+        highest = [size - 1 for size, _ in choice]
+        yield Block(highest, math.prod(copies for _, copies in choice) / states, z_table(highest))

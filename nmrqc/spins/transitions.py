@@ -11,6 +11,7 @@ from nmrqc.spins import total_spin
 from nmrqc.spins.hamiltonian import lowering, sectors, transitions
 from nmrqc.spins.lineshapes import flip_rate
 from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.multiplets import largest_block, state_count, z_shares
 from nmrqc.support import limits
 from nmrqc.support.linalg import Array, z_signs
 
@@ -117,7 +118,7 @@ def _weak_by_total_z(molecule: Molecule, isotope: str) -> Transitions:
         (partners,) = np.nonzero(molecule.zz[spin])
         heights = np.full(1, float(molecule.spins[spin].count))
         for k in partners:
-            heights = np.kron(heights, total_spin.z_shares(molecule.spins[k]))
+            heights = np.kron(heights, z_shares(molecule.spins[k])[1])
         z = np.tile(highest, (len(heights), 1))
         z[:, partners] = total_spin.z_table(highest[partners].tolist()).T
         parts.append((np.full(len(z), spin), z, molecule.offsets[spin] - z @ molecule.zz[spin] / 2, heights))
@@ -185,8 +186,7 @@ def find_transitions(molecule: Molecule, isotope: str, full: bool) -> Transition
     what = f"listing the lines of {n} spins"
     mixed = full and bool(molecule.like_pairs)
     if not molecule.all_qubits and mixed:
-        largest = math.prod(spin.highest_z + 1 for spin in molecule.spins)
-        limits.fits_in_memory(32 * largest * total_spin.block_states(molecule), what)
+        limits.fits_in_memory(32 * largest_block(molecule) * state_count(molecule), what)
         return _full_by_total_spin(molecule, isotope)
     if not molecule.all_qubits:
         lines = sum(first_order_count(molecule, k) for k in molecule.channel(isotope))

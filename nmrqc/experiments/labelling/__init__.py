@@ -16,6 +16,7 @@ from nmrqc.experiments.labelling.logical import default_spins, logical
 from nmrqc.experiments.labelling.recipes import Recipe, Scans
 from nmrqc.experiments.labelling.spatial import spatial
 from nmrqc.experiments.labelling.temporal import temporal
+from nmrqc.experiments.spectators import chosen_qubits
 from nmrqc.program.program import Barrier, Preparation, Program, Run
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support import limits
@@ -32,13 +33,10 @@ def recipe(molecule: Molecule, preparation: Preparation) -> Recipe | None:
     method = preparation.method
     if method not in ("temporal", "spatial", "logical", "hybrid"):
         return None
-    if preparation.spins:
-        spins = preparation.spins
-    elif method == "logical":
-        spins = default_spins(molecule)
-    else:
-        spins = tuple(range(len(molecule)))
     with located(preparation.where):
+        spins = chosen_qubits(molecule, preparation.spins, "labelling")
+        if method == "logical" and not preparation.spins:
+            spins = default_spins(molecule, spins)
         limits.at_most(len(spins), MOST_SPINS, "spins to label", "name the spins to label, or use 'prepare pure'")
         if method == "temporal":
             return temporal(molecule, spins, preparation.scheme)

@@ -9,6 +9,7 @@ from itertools import permutations
 
 import numpy as np
 
+from nmrqc.compiler.groups import qubits_of
 from nmrqc.program.gates import Gate, gate
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.linalg import Array
@@ -18,9 +19,9 @@ _UNCOUPLED_HZ = 1e-6  # stands for J = 0, so that every cost is finite
 
 
 def cnot_cost(molecule: Molecule, spins: Sequence[int]) -> Array:
-    """Estimate the time of a CNOT between each two spins: 1/|J|, or twice that of both steps through a third."""
+    """Estimate the time of a CNOT between each two spins: 1/|J|, or twice that of both steps through a third qubit."""
     cost: Array = 1 / np.maximum(np.abs(molecule.zz), _UNCOUPLED_HZ)
-    for middle in range(len(molecule)):
+    for middle in qubits_of(molecule):
         cost = np.minimum(cost, 2 * (cost[:, middle, None] + cost[middle]))
     return cost[np.ix_(spins, spins)]
 

@@ -13,12 +13,13 @@ from nmrqc.support.errors import NmrqcError
 _SPINS = 3
 
 
-def default_spins(molecule: Molecule) -> tuple[int, ...]:
-    """Return the first three like spins or, if there are none, all the spins."""
+def default_spins(molecule: Molecule, qubits: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the first three like qubits or, if there are none, all the qubits."""
     for isotope in molecule.isotopes:
-        if len(molecule.channel(isotope)) >= _SPINS:
-            return molecule.channel(isotope)[:_SPINS]
-    return tuple(range(len(molecule)))
+        alike = tuple(k for k in molecule.channel(isotope) if k in qubits)
+        if len(alike) >= _SPINS:
+            return alike[:_SPINS]
+    return qubits
 
 
 def logical(molecule: Molecule, spins: tuple[int, ...]) -> Recipe:
