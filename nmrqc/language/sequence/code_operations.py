@@ -66,6 +66,7 @@ def _code_of(call: Call, action: str, *, spare_spins: bool = False) -> "Circuits
     call.require_targets(fits, f"{code.n} spins, data first")
     if len(set(call.spins)) < len(call.spins):
         raise NmrqcError(f"{action} is given the same spin twice", "its targets must all differ")
+    call.molecule.subsystem(call.spins).require_qubits(action, "declare the code's spins one by one")
     return code
 
 

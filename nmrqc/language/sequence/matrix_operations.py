@@ -70,6 +70,7 @@ def _evolve(call: Call) -> Steps:
         hint = "write evolve(\"XX + YY\", 45 deg) a, b; for free evolution, did you mean 'delay'?"
         raise NmrqcError(f"{call.name} takes a sum of Pauli words and its targets", hint)
     _require_distinct_targets(call)
+    call.molecule.subsystem(call.spins).require_qubits(call.name, "a group takes standard gates, such as rzz")
     angles = read_angles(call.values.text("sum"), call.values.quantity("t"), len(call.spins), call.scope)
     couplings_hz = call.molecule.zz[np.ix_(call.spins, call.spins)]
     return [step.on(call.spins, call.where) for step in evolution(angles, couplings_hz)]
