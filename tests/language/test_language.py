@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from oracle import SHARED, compiled, needs_shared, refusal
@@ -124,9 +122,14 @@ def test_each_built_in_molecule_gives_its_source_and_doubts(name):
 
 
 @needs_shared
-def test_the_built_in_molecules_hold_the_published_figures():
+def test_the_built_in_molecules_hold_the_published_offsets_and_couplings_but_for_four_corrections():
+    corrected = set()
     for path in (SHARED / "molecules").glob("*.nmrq"):
-        assert replace(nmrqc.molecule(path.stem), decoupled_nuclei=()) == nmrqc.molecule(path)
+        ours, published = nmrqc.molecule(path.stem), nmrqc.molecule(path)
+        assert ours.names == published.names and list(ours.offsets) == list(published.offsets)
+        assert ours.pairs == published.pairs
+        corrected |= set(ours.couplings) - set(published.couplings)
+    assert corrected == {("C2", "C4", 0.3), ("C2", "C7", 37.48), ("C2", "H2", 1.86), ("C1", "C3", -1.18)}
 
 
 @pytest.mark.parametrize(("written", "left"), [("1H", ()), ("H1", ()), ('"1H, 19F"', ("19F",))])
