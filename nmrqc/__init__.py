@@ -65,6 +65,9 @@ if TYPE_CHECKING:
     from nmrqc.spins.molecule import Spin as Spin
     from nmrqc.spins.quantum_channel import Channel as Channel
     from nmrqc.spins.rf_spread import RfSpread as RfSpread
+    from nmrqc.spins.surroundings import Noise as Noise
+    from nmrqc.spins.surroundings import Shielding as Shielding
+    from nmrqc.spins.surroundings import Surroundings as Surroundings
     from nmrqc.support.errors import NmrqcError as NmrqcError
 else:
     _NAMES_IN = {
@@ -96,6 +99,7 @@ else:
         "spins.molecule": ["Molecule", "Spin"],
         "spins.quantum_channel": ["Channel"],
         "spins.rf_spread": ["RfSpread"],
+        "spins.surroundings": ["Noise", "Shielding", "Surroundings"],
         "support.errors": ["NmrqcError"],
     }
     _MODULE_OF = {name: module for module, names in _NAMES_IN.items() for name in names}

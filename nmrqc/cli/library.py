@@ -73,8 +73,9 @@ def examples(name: str | None, output: Path | None, show: bool, as_json: bool, f
 
 def _molecule_row(name: str, path: Path) -> dict[str, str]:
     molecule = loading.molecule(name)
-    relaxation = "yes" if molecule.relaxes else "unknown"
-    return {"name": name, "spins": " ".join(molecule.names), "relaxation": relaxation, "about": _first_sentence(path)}
+    spins = " ".join(f"{spin.name}({spin.count})" if spin.count > 1 else spin.name for spin in molecule.spins)
+    relaxation = "yes" if molecule.relaxes or molecule.surroundings.has_redfield else "unknown"
+    return {"name": name, "spins": spins, "relaxation": relaxation, "about": _first_sentence(path)}
 
 
 def _molecule_text(name: str, field: float | None, shifts: str | None) -> str:

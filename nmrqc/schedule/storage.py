@@ -22,7 +22,9 @@ def _number(value: object) -> float:
 def _read_spin(found: Json) -> Spin:
     name, isotope, offset_hz = found["name"], found["isotope"], _number(found["offset_hz"])
     times = {key: _number(found[key]) for key in RELAXATION_TIMES if found.get(key) is not None}
-    return Spin(name, isotope, offset_hz, count=found.get("count", 1), **times)
+    if isinstance(count := found.get("count", 1), bool):
+        raise TypeError(f"{count} is not a number")
+    return Spin(name, isotope, offset_hz, count=count, **times)
 
 
 def _vector(found: list[object]) -> Vector:

@@ -10,6 +10,7 @@ import numpy as np
 from nmrqc.spins.isotopes import RATIOS, TWICE_SPIN, is_isotope, isotope
 from nmrqc.spins.rf_spread import RfSpread
 from nmrqc.spins.surroundings import Surroundings
+from nmrqc.spins.surroundings_checks import check_surroundings
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError, choose, unknown
 from nmrqc.support.linalg import Array
@@ -48,6 +49,7 @@ class Spin:
         if not self.name.isidentifier():
             raise NmrqcError(f"{self.name!r} cannot name a spin", "use letters, digits and _, starting with a letter")
         object.__setattr__(self, "isotope", isotope(self.isotope))
+        object.__setattr__(self, "count", limits.whole(self.count, f"the count of {self.name}", 1, limits.SPINS))
         require_number(self.offset_hz, f"the offset of {self.name}")
         for label, time in (("T1", self.t1_s), ("T2", self.t2_s), ("T2*", self.t2star_s)):
             if time is not None:
@@ -141,6 +143,7 @@ class Molecule:
             for name in (a, b):
                 self.index(name)  # refuses an unknown spin
             check_coupling(a, b, j, seen)
+        check_surroundings(self.surroundings, self.spins)
 
     def __len__(self) -> int:
         return len(self.spins)
@@ -317,7 +320,8 @@ def check_coupling(a: str, b: str, j: float, seen: set[frozenset[str]]) -> None:
     """Refuse a coupling that makes no sense or is among those seen, and add it to them."""
     require_number(j, f"J({a}, {b})")
     if a == b:
-        raise NmrqcError(f"{a} cannot couple to itself", "name two different spins")
+        hint = "name two different spins; a J within a group of equivalent spins does not show, so leave it out"
+        raise NmrqcError(f"{a} cannot couple to itself", hint)
     if frozenset((a, b)) in seen:
         raise NmrqcError(f"the coupling of {a} and {b} is given twice", "keep one: J(a, b) and J(b, a) are the same")
     seen.add(frozenset((a, b)))

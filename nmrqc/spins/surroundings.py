@@ -21,6 +21,10 @@ class Shielding:
     angle_deg: float = 0.0
     axis: Vector | None = None
 
+    def among(self, names: Collection[str]) -> "Shielding":
+        """Drop a direction that is given by a spin outside these."""
+        return self if self.towards in names else replace(self, towards=None, angle_deg=0.0)
+
 
 @dataclass(frozen=True)
 class Noise:
@@ -35,7 +39,8 @@ class Noise:
 class Surroundings:
     """Spins are given by name. A distance or a rate to a group is to each of its members.
 
-    `cross_rates` are measured Solomon rates sigma, in 1/s: d<Iz>/dt gains -sigma (<Sz> - its thermal value).
+    `cross_rates` are measured Solomon rates sigma, in 1/s: d<Iz>/dt of the first spin gains -sigma (<Sz> - its thermal
+    value) from the second. The reverse rate is sigma S (S + 1) / (I (I + 1)). A Molecule checks all of this.
     """
 
     length_m: float = USUAL_LENGTH_M
@@ -55,12 +60,17 @@ class Surroundings:
 
     def among(self, names: Collection[str]) -> "Surroundings":
         """Keep what concerns only these spins."""
-        shieldings = (s if s.towards in names else replace(s, towards=None) for s in self.shieldings)
+        distances = tuple(row for row in self.distances_m if row[0] in names and row[1] in names)
+        positions = tuple(row for row in self.positions_m if row[0] in names)
+        if len(positions) == 1:
+            positions = ()
+        shieldings = tuple(shielding.among(names) for shielding in self.shieldings if shielding.spin in names)
         return replace(
             self,
-            distances_m=tuple(row for row in self.distances_m if row[0] in names and row[1] in names),
-            positions_m=tuple(row for row in self.positions_m if row[0] in names),
-            shieldings=tuple(shielding for shielding in shieldings if shielding.spin in names),
+            tumbling_s=self.tumbling_s if distances or positions or shieldings else None,
+            distances_m=distances,
+            positions_m=positions,
+            shieldings=shieldings,
             cross_rates=tuple(row for row in self.cross_rates if row[0] in names and row[1] in names),
             noises=tuple(noise for noise in self.noises if noise.spin in names),
         )

@@ -20,6 +20,7 @@ from nmrqc.language.units import KINDS
 from nmrqc.spins.isotopes import PROTON_HZ_PER_TESLA, RATIOS, isotope
 from nmrqc.spins.molecule import Molecule, Spin, check_coupling, check_decoupled
 from nmrqc.spins.rf_spread import RfSpread
+from nmrqc.spins.surroundings_checks import check_surroundings
 from nmrqc.support import limits
 from nmrqc.support.errors import NmrqcError, located, unknown
 from nmrqc.support.spreadsheets import DecimalCommaError, read_rows
@@ -186,6 +187,8 @@ class _Block:
         field_hz = self.settings.get("field", Molecule.field_hz)
         carriers_ppm = _carriers_ppm(lines, self.carriers_ppm)
         comments = takewhile(lambda line: line.startswith("#"), self.scope.source.lines)
+        surroundings = self.surroundings_lines.surroundings()
+        check_surroundings(surroundings, [line.spin for line in lines], self.surroundings_lines.places)
         return Molecule(
             name,
             tuple(_with_offset(line, carriers_ppm, field_hz) for line in lines),
@@ -196,7 +199,7 @@ class _Block:
             self.spreads,
             notes="\n".join(line.lstrip("# ") for line in comments),
             decoupled_nuclei=tuple(self.decoupled_nuclei),
-            surroundings=self.surroundings_lines.surroundings(),
+            surroundings=surroundings,
         )
 
 

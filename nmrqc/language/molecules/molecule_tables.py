@@ -1,4 +1,4 @@
-"""The table that papers print: shifts on the diagonal and J off it, perhaps with T1 and T2 beside or below.
+"""The table that papers print: shifts on the diagonal and J off it, perhaps with T1, T2 and counts beside or below.
 
 It is turned into the text of a `molecule` block, which the user can read and keep. Where the table leaves a unit or an
 isotope in doubt, it is refused.
@@ -12,6 +12,7 @@ from typing import NamedTuple
 from nmrqc.language.molecules.table_layout import PROPERTY, SHAPE_HINT, Table, read_table, split_unit
 from nmrqc.spins.isotopes import is_isotope, isotope
 from nmrqc.spins.molecule import Spin, require_number
+from nmrqc.support import limits
 from nmrqc.support.errors import Location, NmrqcError, located
 from nmrqc.support.files import PathLike
 from nmrqc.support.spreadsheets import Cell
@@ -59,18 +60,28 @@ def _spin_name(label: str) -> str:
 
 def _isotope_in(label: str) -> str | None:
     """Return the isotope that starts a label, as in 13C1, or the usual one for its first letter."""
-    prefix = re.match(r"\d+[A-Z]", label)
-    if prefix:
-        return prefix[0]
+    prefix = re.match(r"(\d+[A-Z])[a-z]?", label)
+    if prefix:  # 23Na is sodium, but 13Ca is the carbon a
+        return prefix[0] if is_isotope(prefix[0]) else prefix[1]
     return _BY_LETTER.get(_spin_name(label)[:1].upper())
 
 
+def _count(cell: Cell) -> int:
+    with located(cell.where):
+        number = cell.number()
+        if not number.is_integer():
+            raise NmrqcError(f"a count must be a whole number, not {cell.text}", "give the number of equivalent spins")
+        return limits.whole(int(number), "a count", 1, limits.SPINS)
+
+
 def _spin(label: Cell, table: Table) -> Spin:
-    """Make a spin with its isotope and relaxation times, but as yet no offset."""
+    """Make a spin with its isotope, count and relaxation times, but as yet no offset."""
     nucleus = _isotope_in(label.text)
     times: dict[str, float] = {}
+    count = 1
+    spins = {spin.text for spin in table.labels}
     for (row, column), cell in table.cells.items():
-        if label.text not in (row, column):
+        if label.text not in (row, column) or {row, column} <= spins:
             continue
         heading = PROPERTY.fullmatch(column if row == label.text else row)
         if heading is None:
@@ -78,13 +89,15 @@ def _spin(label: Cell, table: Table) -> Spin:
         key = re.sub(r"[\s_]", "", heading["name"]).upper()
         if key in ("T1", "T2", "T2*"):
             times[key] = _read(cell, (heading["unit"] or "s").lower(), _TIME_UNITS).value
+        elif key == "COUNT":
+            count = _count(cell)
         else:
             with located(cell.where):
                 nucleus = isotope(cell.text)
     if not nucleus:
         raise NmrqcError(f"cannot tell the isotope of '{label.text}'", "add a column headed isotope", label.where)
     with located(label.where):
-        return Spin(_spin_name(label.text), nucleus, 0.0, times.get("T1"), times.get("T2"), times.get("T2*"))
+        return Spin(_spin_name(label.text), nucleus, 0.0, times.get("T1"), times.get("T2"), times.get("T2*"), count)
 
 
 def _titled_unit(titles: list[str]) -> str | None:
@@ -140,6 +153,8 @@ def _coupling_hz(table: Table, a: str, b: str) -> float:
 def _spin_line(spin: Spin, shift: _Reading) -> str:
     position = f"shift {shift.value:.12g} ppm" if shift.unit == "ppm" else f"offset {shift.value:.12g} Hz"
     line = f"spin {spin.name} {spin.isotope} {position}"
+    if spin.count > 1:
+        line += f" count {spin.count}"
     for key, seconds in (("T1", spin.t1_s), ("T2", spin.t2_s), ("T2*", spin.t2star_s)):
         if seconds:
             line += f" {key} {seconds:.12g} s"

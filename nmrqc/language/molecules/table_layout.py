@@ -5,7 +5,7 @@
     H     0     215   19        rows, with or without their labels
     C           0     25
 
-A property (T1, T2, T2* or the isotope) may be a column or a row.
+A property (T1, T2, T2*, the isotope or the count) may be a column or a row.
 """
 
 import re
@@ -19,7 +19,7 @@ from nmrqc.support.spreadsheets import Cell, DecimalCommaError, read_rows
 
 _UNIT = r"k?Hz|k?hz|ppm|[mu\u00b5]?s"
 # The label of a property, and any unit after it: "T1", "T_2* (ms)", "T2 / s".
-PROPERTY = re.compile(rf"(?P<name>T_?1|T_?2\s*\*?|isotope|nucleus)[\s/(\[]*(?P<unit>{_UNIT})?[\s)\]]*", re.I)
+PROPERTY = re.compile(rf"(?P<name>T_?1|T_?2\s*\*?|isotope|nucleus|count)[\s/(\[]*(?P<unit>{_UNIT})?[\s)\]]*", re.I)
 SHAPE_HINT = "give a row for each spin, with its shift on the diagonal and J off it"
 _BLANK = ("", "-", "--", "n/a", "na", "?")
 
@@ -73,6 +73,19 @@ def _labelled(body: list[Row], header: Row) -> list[Row]:
     return [[label, *row] for label, row in zip(header, body)]
 
 
+def _is_a_spin(row: Row, body: list[Row], header: Row) -> bool:
+    """Tell a spin's row from a property's. A spin may be called count, and then has a column as well."""
+    heading = PROPERTY.fullmatch(row[0].text)
+    if heading is None:
+        return True
+    if heading["name"].lower() != "count":
+        return False
+    if len(header) > 1:
+        return row[0].text.lower() in (cell.text.lower() for cell in header)
+    others = [other for other in body if not PROPERTY.fullmatch(other[0].text)]
+    return max(len(other[1:]) for other in body) > len(others)
+
+
 def _columns(header: Row, labels: list[Cell]) -> list[str]:
     """Return the label of each column of values, spelt as the rows spell it. With no header they are the rows' own."""
     names = {label.text for label in labels}
@@ -88,7 +101,7 @@ def _columns(header: Row, labels: list[Cell]) -> list[str]:
     columns = []
     for cell in header:
         if cell.text and not is_known(cell):
-            raise unknown("column", cell.text, [*sorted(names), "T1", "T2", "T2*", "isotope"], cell.where)
+            raise unknown("column", cell.text, [*sorted(names), "T1", "T2", "T2*", "isotope", "count"], cell.where)
         if cell.text in names:
             columns.append(cell.text)
         else:
@@ -124,6 +137,6 @@ def read_table(path: PathLike) -> Table:
     margin = min(_indent(row) for row in body)
     header = above[-1][margin:] if above else []
     body = _labelled([row[margin:] for row in body], header)
-    labels = [row[0] for row in body if not PROPERTY.fullmatch(row[0].text)]
+    labels = [row[0] for row in body if _is_a_spin(row, body, header)]
     titles = [" ".join(cell.text for cell in row) for row in above]
     return Table(_cells(body, _columns(header, labels)), labels, titles)
