@@ -75,7 +75,7 @@ class _Nuclei:
         """Part an operator by what it adds to each isotope's total Iz."""
         isotopes = self.molecule.isotopes
         heights = np.array(
-            [sum(self.total(k, 2) for k in self.molecule.channel(name)).diag().real for name in isotopes]
+            [sum(self.total(k, 2).diag().real for k in self.molecule.channel(name)) for name in isotopes]
         )
         matrix = _sparse(operator).tocoo()
         changes = np.rint(heights[:, matrix.row] - heights[:, matrix.col]).astype(int).T
@@ -157,7 +157,7 @@ def _tumbling_jumps(nuclei: _Nuclei) -> Iterator[Jump]:
         for u, held in copies:
             partner = nuclei.laboratory(held[1]) if len(held) == 2 else field
             operators.append(3 * found[u].strength * _contract(nuclei.laboratory(held[0]), tensor, partner))
-        for k in np.flatnonzero(variances > _ROUNDING):
+        for k in np.flatnonzero(variances > _ROUNDING).tolist():
             mode = sum(float(share) * operator for share, operator in zip(modes[:, k], operators))
             for part, change in nuclei.secular_parts(mode):
                 omega = 2 * np.pi * sum(step * molecule.larmor_hz(name) for name, step in change.items())

@@ -65,7 +65,7 @@ def _with_group(space: Space, which: int, found: list[Interaction], correlations
     if len(spins) == 1:
         local = _relaxation(space.molecule, spins, [Interaction((0,), strength)], np.eye(1))
         return space.one_site(local.toarray(), spins[0])
-    tensors = [u for u in np.flatnonzero(correlations[which]) if u != which]
+    tensors = [u for u in np.flatnonzero(correlations[which]).tolist() if u != which]
     placed = [Interaction((0, 1), strength)]
     placed += [Interaction((spins.index(found[u].spins[0]),), found[u].strength) for u in tensors]
     shared = correlations[np.ix_([which, *tensors], [which, *tensors])]
