@@ -41,9 +41,11 @@ def exported(name, vendor, folder, profile="generic"):
     return nmrqc.export(nmrqc.parse(SEQUENCES[name]), folder / "out", to=vendor, spectrometer=profile).schedule
 
 
-def assert_plays(schedule, fids, folder):
+def assert_plays(schedule, fids, folder, coupling="auto"):
     for wanted, found in zip(
-        nmrqc.simulate(schedule).fids, read_manifest(folder / "experiments.json").combine(fids), strict=True
+        nmrqc.simulate(schedule, coupling=coupling).fids,
+        read_manifest(folder / "experiments.json").combine(fids),
+        strict=True,
     ):
         assert np.abs(wanted.signal).max() > 0.05
         assert np.abs(wanted.signal - found.signal).max() < 1e-4 * max(np.abs(wanted.signal).max(), 1)
@@ -101,7 +103,8 @@ def test_varian_c_on_a_console_of_our_own_plays_the_schedule(name, line, sense, 
     schedule = replace(schedule, molecule=schedule.molecule.ideal())
     console = Console(schedule.molecule, {"1H": (30, 25e3), "13C": (30, 25e3), "31P": (30, 25e4 / 13.03)}, sense)
     like, count = nmrqc.simulate(schedule).fids[0], len(read_manifest(folder / "experiments.json").entries)
-    assert_plays(schedule, [replace(like, signal=console.fid(folder, k + 1)) for k in range(count)], folder)
+    fids = [replace(like, signal=console.fid(folder, k + 1)) for k in range(count)]
+    assert_plays(schedule, fids, folder, coupling="weak")  # the console has no flip-flop terms
 
 
 @pytest.mark.parametrize("name", ["gates", "cycles"])
