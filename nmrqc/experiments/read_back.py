@@ -34,6 +34,7 @@ TOLERANCE = 1e-4
 # A fault in the pulses shows from the start of an FID, so no more of it is simulated.
 COMPARED_POINTS = 256
 _SLICE_DEG = 37.0  # half a gradient's turn: any angle with no small multiple that is a whole turn
+_MOST_MEMBERS = 3  # of a group: more cost much time, and show no further fault in the text
 _NO_GRADIENT = 1e-10  # in T/m or seconds: what rounding may leave of zero
 _OUR_FAULT = "this is a fault in nmrqc; please report it"
 
@@ -95,6 +96,21 @@ def _has_dear_shapes(schedule: Schedule) -> bool:
     return len(schedule.molecule) > EXACT_SPINS and any(isinstance(event, Rf) and event.steps > 1 for event in events)
 
 
+def _with_small_groups(schedule: Schedule) -> Schedule:
+    """Cut large groups down. Their echoes would then not form, so timed gradients become delays."""
+    molecule = schedule.molecule
+    if all(spin.count <= _MOST_MEMBERS for spin in molecule.spins):
+        return schedule
+
+    def at_the_centre(scan: Scan) -> Scan:
+        events = (Delay(event.duration_s) if isinstance(event, TimedGradient) else event for event in scan.events)
+        return replace(scan, events=tuple(events))
+
+    spins = tuple(replace(spin, count=min(spin.count, _MOST_MEMBERS)) for spin in molecule.spins)
+    settled = _with_scans(with_acquisitions(schedule), at_the_centre)
+    return replace(settled, molecule=replace(molecule, spins=spins))
+
+
 def _strengths_and_lengths(scan: Scan) -> list[float]:
     gradients = (event for event in scan.events if isinstance(event, TimedGradient))
     return [value for gradient in gradients for value in (gradient.tesla_per_m, gradient.duration_s)]
@@ -118,6 +134,7 @@ def check_read_back(files: Mapping[str, str], manifest: Manifest, schedule: Sche
     ideal = replace(schedule, molecule=schedule.molecule.ideal())
     played = read_back(files.__getitem__, manifest, ideal.molecule)
     _check_gradients(played, manifest, schedule)
+    ideal, played = _with_small_groups(ideal), _with_small_groups(played)
     fids = _vector_fids if _has_dear_shapes(ideal) else _short_fids
     full = schedule.full_coupling("auto")
     errors = []

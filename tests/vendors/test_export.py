@@ -139,7 +139,11 @@ def test_spinqs_own_parser_reads_every_pulse_offline(tmp_path, monkeypatch, caps
         ("use formate; prepare pure; h H", {"to": "bruker"}, "simulation only"),
         ("use formate; h H, C", {"to": "spinq"}, "no 13C"),
         (SEQUENCES["gradients"], {"to": "spinq", "spectrometer": "generic"}, "SpinQ"),
-        ("use alanine; pulse(90 deg, x) 13C; t C1", {"to": "bruker", "pulses": "hard"}, "owe different z"),
+        (
+            "use alanine; pulse(90 deg, x) 13C; t C1",
+            {"to": "bruker", "pulses": "hard", "threshold": 0},
+            "owe different z",
+        ),
         ("use formate; h H", {"to": "varian", "pulses": "ideal"}, "ideal pulses"),
     ],
 )
