@@ -4,12 +4,16 @@ from oracle import integrals
 
 import nmrqc
 
+SLOW = {"cat_benchmark"}
+
 
 def run(name, **params):
     return nmrqc.simulate(nmrqc.example(name), params=params)
 
 
-@pytest.mark.parametrize("name", nmrqc.examples())
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow) if name in SLOW else name for name in nmrqc.examples()]
+)
 def test_every_example_runs_and_gives_a_signal(name):
     result = run(name)
     assert not result.warnings
