@@ -47,26 +47,23 @@ class Line:
     integral: complex = 0j
 
 
-def shapes(molecule: Molecule, found: Transitions, chosen: Array, times: Array) -> Array:
-    """Return the FID of unit integral for some transitions: exact under weak coupling, else one Lorentzian each.
+def shapes(molecule: Molecule, found: Transitions, times: Array) -> Array:
+    """Return the FID of unit integral for each transition: exact under weak coupling, else one Lorentzian each.
 
     Noise gives each its envelope. Redfield relaxation widens all the lines of a spin alike, by its mean rate.
     """
     _, redfield = redfield_rates(molecule)
-    rows = np.empty((len(chosen), len(times)), complex)
-    for spin in np.unique(found.spin[chosen]):
-        mine = found.spin[chosen] == spin
-        lines = chosen[mine]
+    rows = np.empty((len(found.hz), len(times)), complex)
+    for spin in np.unique(found.spin):
+        mine = found.spin == spin
         envelope = noise_factor(molecule, spin, times) * np.exp(-redfield[spin] * times)
         if found.vectors is not None:
-            rows[mine] = envelope * np.exp(np.outer(2j * np.pi * found.hz[lines] - found.rate[lines], times))
+            rows[mine] = envelope * np.exp(np.outer(2j * np.pi * found.hz[mine] - found.rate[mine], times))
             continue
-        singlet = own_factor(molecule, spin, times) * np.exp(-molecule.spins[spin].spread * times)
-        block = np.tile(envelope * singlet, (len(lines), 1))
-        for partner in np.flatnonzero(molecule.zz[spin]).tolist():
-            z = found.z_of(partner, found.low[lines], len(molecule))
-            block *= factors_by_total_z(molecule, spin, partner, times)[(molecule.spins[partner].highest_z - z) // 2]
-        rows[mine] = block
+        block = envelope * own_factor(molecule, spin, times) * np.exp(-molecule.spins[spin].spread * times)
+        for partner in np.flatnonzero(molecule.zz[spin]).tolist():  # the lines are listed with the first one slowest
+            block = block[..., None, :] * factors_by_total_z(molecule, spin, partner, times)
+        rows[mine] = block.reshape(-1, len(times))
     return rows
 
 
@@ -97,7 +94,7 @@ class LineFit:
         limits.at_most(len(found.hz), MOST_LINES, "lines to fit", "use fewer spins, or --coupling weak")
         limits.fits_in_memory(_BYTES_PER_VALUE * len(found.hz) * points, "fitting the lines", "use fewer points")
         self.groups = _merge(found, width, points / width)
-        self.shapes = shapes(molecule, found, np.arange(len(found.hz)), np.arange(points) / width)
+        self.shapes = shapes(molecule, found, np.arange(points) / width)
         values, vectors = np.linalg.eigh(self.shapes.conj() @ self.shapes.T)
         kept = values > _INDISTINCT * values[-1]
         # The record sees the transitions' integrals only through these directions, with these weights.

@@ -4,17 +4,22 @@ Every term of H acts on all members of a group alike, so it keeps the group's to
 behaves as a mixture of single spins S, each as often as it occurs in their product (Corio, Chem. Rev. 60, 363, 1960).
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.multiplets import multiplets
 from nmrqc.support.linalg import Array
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 
 def z_table(highest: list[int]) -> Array:
@@ -50,6 +55,8 @@ class Block:
 
     def lowering(self, spin: int) -> sparse.csr_array:
         """Return a spin's total I-, whose elements are sqrt(S(S + 1) - m(m - 1))."""
+        from scipy import sparse
+
         top, z = self.highest[spin], self.z[spin]
         step = math.prod(other + 1 for other in self.highest[spin + 1 :])
         (start,) = np.nonzero(z > -top)
@@ -58,6 +65,8 @@ class Block:
 
     def hamiltonian_hz(self, molecule: Molecule) -> sparse.csr_array:
         """Return H / 2 pi under full coupling."""
+        from scipy import sparse
+
         diagonal = -molecule.offsets @ self.z / 2 + np.einsum("is,is->s", self.z, molecule.zz @ self.z) / 8
         matrix = sparse.csr_array(sparse.diags_array(diagonal))
         for i, k in molecule.like_pairs:

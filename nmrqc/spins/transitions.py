@@ -1,11 +1,13 @@
 """A channel's transitions: where its lines lie, and how strong and how wide they are."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from nmrqc.spins import total_spin
 from nmrqc.spins.hamiltonian import lowering, sectors, transitions
@@ -14,6 +16,9 @@ from nmrqc.spins.molecule import Molecule
 from nmrqc.spins.multiplets import largest_block, state_count, z_shares
 from nmrqc.support import limits
 from nmrqc.support.linalg import Array, z_signs
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 MOST_LINES = 1024  # that are fitted one by one
 _FORBIDDEN = 1e-6  # a transition weaker than this has under 1e-12 of a line's height
@@ -132,6 +137,8 @@ def _weak_by_total_z(molecule: Molecule, isotope: str) -> Transitions:
 
 def _eigenstates(molecule: Molecule, block: total_spin.Block) -> tuple[Array, sparse.csc_array]:
     """Return a block's levels in Hz and its eigenvectors, each numbered after its nearest basis state."""
+    from scipy import sparse
+
     hamiltonian = block.hamiltonian_hz(molecule)
     levels = np.zeros(hamiltonian.shape[0])
     parts = []
@@ -149,6 +156,8 @@ def _full_by_total_spin(molecule: Molecule, isotope: str) -> Transitions:
 
     A height is the block's share times |<high| I- |low>|^2, over the mean of I+ I- for one nucleus, 2 I (I + 1) / 3.
     """
+    from scipy import sparse
+
     observed = np.array(molecule.channel(isotope))
     blocks = list(total_spin.blocks(molecule))
     levels_by_block, vectors_by_block = zip(*(_eigenstates(molecule, block) for block in blocks))

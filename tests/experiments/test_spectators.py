@@ -19,7 +19,8 @@ LOOKED_ON = """molecule m {
 """
 # Two strongly coupled qubits, beside a group that is strongly coupled to one of them.
 SECOND_ORDER = """molecule m {
-  spin A 1H offset 150 Hz; spin M 1H offset -330 Hz count 2; spin B 1H offset 20 Hz; J A B 17 Hz; J B M 7 Hz
+  spin A 1H offset 150 Hz; spin M 1H offset -330 Hz count 2; spin B 1H offset 20 Hz
+  J A B 17 Hz; J B M 7 Hz; J A M 3 Hz
 }
 """
 DIPOLAR = """molecule m {
@@ -108,7 +109,7 @@ def test_tomography_under_full_coupling_traces_a_group_out():
     found = nmrqc.state_tomography(program, coupling="full")
     reduced = nmrqc.simulate(program, coupling="full").state().ptrace([0, 3]).full()
     assert not found.undetermined
-    assert np.allclose(found.matrix, reduced, atol=0.01)
+    assert np.allclose(found.matrix, reduced, atol=1e-3)
 
 
 def test_a_spectator_dephases_a_process_and_leaves_it_no_target():
@@ -189,5 +190,6 @@ def test_code_design_gives_the_bare_spin_its_redfield_relaxation():
     sample = replace(sample, surroundings=replace(sample.surroundings, noises=()))
     found = nmrqc.compare_codes(sample, 0.1, codes=["search2"])
     rate = 0.41  # 1/s: (mu0 hbar gamma_H gamma_C / 4 pi r^3)^2 tau, in extreme narrowing
-    assert found.bare == pytest.approx((1 + 3 * np.exp(-rate * 0.1)) / 4, abs=2e-3)
+    across = rate * (1 + 0.7) / 2  # J mixes in-phase with antiphase coherence, which decays at 0.7 of that rate
+    assert found.bare == pytest.approx((1 + np.exp(-rate * 0.1) + 2 * np.exp(-across * 0.1)) / 4, abs=5e-4)
     assert found.candidates[0].fidelity < 1
