@@ -119,6 +119,8 @@ class Quantity:
         dimension, unit = KINDS.get(kind, KINDS["number"])
         if self.dimension != dimension:
             hint = f"add a unit, as in {self.value:g} {unit}" if self.dimension == NONE else "check the units"
+            if kind == "gradient" and _kind_of(self.dimension) == "field":
+                hint = "give it per length, as in 0.1 T/m; beside a parameter called m, write 0.1 T / 1 m"
             raise NmrqcError(f"expected a {kind}, and got {self.describe()}", hint)
         if kind == "count":
             return self._whole("a whole number, not negative", most=math.inf)

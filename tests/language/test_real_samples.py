@@ -174,6 +174,13 @@ def test_an_impossible_sample_is_refused_at_its_line(lines, words):
 
 
 @pytest.mark.parametrize(
+    "line", ["noise H 5 Hz", "position H 1 pm", "distance H 1 pm", "csa N 9 ppm at 5 deg", "count 3"]
+)
+def test_a_line_of_the_wrong_form_is_shown_the_right_one(line):
+    assert line.split()[0] in refusal(sample, line).hint.partition("write it like")[2]
+
+
+@pytest.mark.parametrize(
     ("pair", "limit"),
     [
         ("H C", 0.5),

@@ -14,6 +14,7 @@ from nmrqc.support.errors import NmrqcError, UnknownNameError
 _READOUT = "an ensemble is read from its spectrum: end with pulse(90 deg, x) on a spin, then acquire"
 _PSEUDO_PURE = "for a pseudo-pure state, write temporal or spatial"
 _PRODUCT = "write the product out, as in 1 / (2 * J(H, C))"
+_IN_A_BLOCK = "inside the molecule block, write it like: "
 
 # By the kind of name, and the name in lower case.
 _BY_NAME = {
@@ -29,6 +30,8 @@ _BY_NAME = {
     ("unit", "sec"): "did you mean 's'?",
     ("unit", "second"): "did you mean 's'?",
     ("unit", "seconds"): "did you mean 's'?",
+    ("unit", "a"): "for ångströms, write Å or angstrom",
+    ("unit", "gauss"): "did you mean 'G'?",
     ("unit", "j"): _PRODUCT,
     ("parameter", "j"): "name the two spins, as in J(H, C)",
     ("parameter", "z"): "RF turns spins about axes in the xy plane; for z, write rz(angle)",
@@ -45,6 +48,13 @@ _BY_LINE = {
     r"^\s*(J|spin)\b.*=": "a molecule's lines have no '=', as in: J H C 215 Hz",
     r"^\s*\w+\s*=": "a value is defined like: param tau = 1 ms",
     r"^\s*temperature\b": "give it in kelvin, as in: temperature 298 K",
+    r"^\s*(length|diffusion|tumbling)\b": _IN_A_BLOCK + "length 18 mm; diffusion 2.3e-9 m2/s; tumbling 100 ps",
+    r"^\s*count\b": _IN_A_BLOCK + "spin H 1H count 3",
+    r"^\s*distance\b": _IN_A_BLOCK + "distance H C 109 pm",
+    r"^\s*position\b": _IN_A_BLOCK + "position H 0 pm, 0 pm, 109 pm",
+    r"^\s*csa\b": _IN_A_BLOCK + "csa N 160 ppm, and then perhaps 'along H', 'along H at 17 deg' or 'axis 0, 0, 1'",
+    r"^\s*cross\b": _IN_A_BLOCK + "cross H C 0.02 Hz",
+    r"^\s*noise\b": _IN_A_BLOCK + "noise P 5 Hz 50 ms, with the rms and then the correlation time",
     r"^\s*use\s+\w+[ .]\w": "a built-in molecule is one word, and a file's name goes in quotes",
 }
 _BORROWED_CHARACTERS = ("[", "%")  # an index or a list from OpenQASM or Python, and a comment from MATLAB
