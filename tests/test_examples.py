@@ -26,7 +26,11 @@ def test_cnot_and_bell_give_an_antiphase_doublet(name):
 
 
 def test_decoupling_leaves_the_spectrum_as_it_was():
-    assert np.allclose(run("decoupling7").fid.signal, run("decoupling7", t="0 s").fid.signal, atol=1e-8)
+    molecule = nmrqc.molecule("crotonic7").ideal()
+    later, at_once = (
+        nmrqc.simulate(nmrqc.example("decoupling7"), molecule=molecule, params={"t": t}) for t in ("20 ms", "0 s")
+    )
+    assert np.allclose(later.fid.signal, at_once.fid.signal, atol=1e-8)
 
 
 def test_ghz_shows_its_two_lines():

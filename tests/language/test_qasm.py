@@ -64,7 +64,8 @@ def test_other_public_files_are_refused_at_their_line(name, line, words):
     ],
 )
 def test_other_public_files_give_their_answers(name, expected):
-    outcome = nmrqc.simulate(SHARED / f"circuits/{name}.qasm", molecule="crotonic7", prepare="pure").outcome()
+    molecule = nmrqc.molecule("crotonic7").ideal()
+    outcome = nmrqc.simulate(SHARED / f"circuits/{name}.qasm", molecule=molecule, prepare="pure").outcome()
     assert list(outcome.expectation.values()) == pytest.approx(expected, abs=1e-6)
 
 
