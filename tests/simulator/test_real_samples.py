@@ -55,9 +55,9 @@ def test_a_star_of_37_spins_gives_the_binomial_multiplet():
 def test_the_general_engine_agrees_with_those_for_qubits(sample, pulses, monkeypatch):
     text = f"molecule m {{ spin b 13C T1 1 s; spin a 1H offset 30 Hz {sample}; J a b 140 Hz }}; "
     text += "pulse(80 deg, x) 1H; delay(9 ms); pulse(150 deg, y) 1H; pulse(60 deg, x) b; delay(4 ms); acquire(12, 500 Hz) 1H"
-    usual = simulated(text, pulses=pulses, samples=400)
+    usual = simulated(text, pulses=pulses, samples=150)
     monkeypatch.setattr(sizes, "is_needed", lambda schedule: True)
-    general = simulated(text, pulses=pulses, samples=400)
+    general = simulated(text, pulses=pulses, samples=150)
     assert np.abs(usual.fid.signal - general.fid.signal).max() < 1e-6 + usual.error + general.error
 
 

@@ -20,6 +20,8 @@ from nmrqc.simulator.model import Model
 from nmrqc.support.linalg import Array, exponentials
 
 DENSE_UP_TO = 82  # elements in a column; up to here each column may as well have a dense matrix of its own
+_SERIES_RADIANS = 8.0  # the most that a column's own offsets may turn it in a step that is summed as a series
+Amplitudes = dict[str, Array]  # in Hz, for each channel
 
 
 @lru_cache(maxsize=2)  # one for the sequence, and one for a decoupled acquisition
@@ -29,6 +31,10 @@ def system_for(model: Model, engine: str) -> System:
 
         return QutipSystem(model)
     return SymmetricSystem(model)
+
+
+def _nutated(columns: Array, nutation: Sparse, angles: Array, highest_order: int) -> Array:
+    return taylor(lambda term: (nutation @ term) * angles, highest_order * np.abs(angles).max(), columns)
 
 
 class Dynamics:
@@ -89,9 +95,7 @@ class Dynamics:
                 once = nutation @ columns
                 columns = columns + np.sin(angles) * once + (1 - np.cos(angles)) * (nutation @ once)
             else:
-                reduced = (angles + np.pi) % (2 * np.pi) - np.pi
-                norm = spin.highest_z * np.abs(reduced).max()
-                columns = taylor(lambda term, n=nutation, a=reduced: (n @ term) * a, norm, columns)
+                columns = _nutated(columns, nutation, (angles + np.pi) % (2 * np.pi) - np.pi, spin.highest_z)
         return self.turned(columns, phases)
 
     def shifted(self, shifts: Array, relax: bool = True) -> Flow:
@@ -101,39 +105,67 @@ class Dynamics:
     def free(self, columns: Array, seconds: float, relax: bool, shifts: Array | None = None) -> Array:
         if shifts is None:
             return self.flow(relax).evolve(columns, seconds)
-        return self._step(columns, seconds, relax, {}, shifts)
+        blocks = self.flow(relax).occupied(columns)
+        if blocks.sizes.max(initial=0) > DENSE_UP_TO:
+            return self._step(columns, seconds, relax, {}, shifts)
+        found = np.zeros_like(columns)
+        for rows, block in blocks.each():
+            found[rows] = batched.evolve(block, 1j * shifts @ self.orders[:, rows], columns[rows].T, seconds).T
+        return found
 
-    def _step(
-        self, columns: Array, seconds: float, relax: bool, amplitudes: dict[str, Array], shifts: Array | None
-    ) -> Array:
+    def _step(self, columns: Array, seconds: float, relax: bool, amplitudes: Amplitudes, shifts: Array | None) -> Array:
         """Evolve under RF along x, with an amplitude for each column or one for all."""
-        fixed = self.generators[relax]
-        diagonals = np.zeros((1, self.size)) if shifts is None else 1j * shifts @ self.orders
-        if self.size <= DENSE_UP_TO:
-            found, count = np.empty_like(columns), columns.shape[1]
-            alike = len(diagonals) == 1 and all(len(hz) == 1 for hz in amplitudes.values())
-            for part in [slice(None)] if alike else batched.chunks(count, self.size):
-                own = slice(None) if alike else np.arange(count)[part]
-                stack = fixed.toarray() + diagonals[own if len(diagonals) > 1 else [0], :, None] * np.eye(self.size)
-                for isotope, hz in amplitudes.items():
-                    stack = stack + np.multiply.outer(hz[own] if len(hz) > 1 else hz, self.drive(isotope).toarray())
-                found[:, part] = (exponentials(stack * seconds) @ columns.T[part, :, None])[:, :, 0].T
-            return found
-        if shifts is None:
-            norm = row_norm(fixed) + sum(
-                np.abs(hz).max() * row_norm(self.drive(name)) for name, hz in amplitudes.items()
-            )
-
-            def generator(term: Array) -> Array:
-                driven: Array = sum(((self.drive(name) @ term) * hz for name, hz in amplitudes.items()), fixed @ term)
-                return seconds * driven
-
-            return taylor(generator, norm * seconds, columns)
+        count = columns.shape[1]
+        alike = shifts is None and all(len(hz) == 1 for hz in amplitudes.values())
+        if alike and self.size <= DENSE_UP_TO:
+            drives = (hz[0] * self.drive(isotope) for isotope, hz in amplitudes.items())
+            moved: Array = exponentials(seconds * sum(drives, self.generators[relax]).toarray()) @ columns
+            return moved
+        amplitudes = {isotope: np.broadcast_to(hz, count) for isotope, hz in amplitudes.items()}
+        diagonals = np.zeros((1, count)) if shifts is None else 1j * self.orders.T @ shifts.T
+        # A series takes all columns at once, but the few with far offsets would make it long for all.
+        is_far = np.abs(diagonals).max(axis=0) * seconds > _SERIES_RADIANS
         found = np.empty_like(columns)
-        for k, diagonal in enumerate(diagonals):
-            drives = (hz[k % len(hz)] * self.drive(name) for name, hz in amplitudes.items())
-            flow = Flow(Sparse(sum(drives, fixed + sparse.diags_array(diagonal))))
-            found[:, k : k + 1] = flow.evolve(columns[:, k : k + 1], seconds)
+        for chosen, method in ((~is_far, self._by_series), (is_far, self._one_by_one)):
+            if chosen.any():
+                own = {isotope: hz[chosen] for isotope, hz in amplitudes.items()}
+                found[:, chosen] = method(columns[:, chosen], seconds, relax, own, diagonals[:, chosen])
+        return found
+
+    def _by_series(
+        self, columns: Array, seconds: float, relax: bool, amplitudes: Amplitudes, diagonals: Array
+    ) -> Array:
+        fixed = self.generators[relax]
+        norm = row_norm(fixed) + np.abs(diagonals).max()
+        norm += sum(np.abs(hz).max() * row_norm(self.drive(isotope)) for isotope, hz in amplitudes.items())
+        if self.size <= DENSE_UP_TO and norm * seconds > self.size:
+            return self._one_by_one(columns, seconds, relax, amplitudes, diagonals)
+
+        def generator(term: Array) -> Array:
+            total: Array = fixed @ term + diagonals * term
+            for isotope, hz in amplitudes.items():
+                total += (self.drive(isotope) @ term) * hz
+            return seconds * total
+
+        return taylor(generator, norm * seconds, columns)
+
+    def _one_by_one(
+        self, columns: Array, seconds: float, relax: bool, amplitudes: Amplitudes, diagonals: Array
+    ) -> Array:
+        """Give each column a propagator of its own."""
+        fixed, found = self.generators[relax], np.empty_like(columns)
+        diagonals = np.broadcast_to(diagonals, columns.shape)
+        if self.size > DENSE_UP_TO:
+            for k, diagonal in enumerate(diagonals.T):
+                drives = (hz[k] * self.drive(isotope) for isotope, hz in amplitudes.items())
+                flow = Flow(Sparse(sum(drives, fixed + sparse.diags_array(diagonal))))
+                found[:, k : k + 1] = flow.evolve(columns[:, k : k + 1], seconds)
+            return found
+        for part in batched.chunks(columns.shape[1], self.size):
+            stack = fixed.toarray() + diagonals.T[part, :, None] * np.eye(self.size)
+            for isotope, hz in amplitudes.items():
+                stack = stack + np.multiply.outer(hz[part], self.drive(isotope).toarray())
+            found[:, part] = (exponentials(stack * seconds) @ columns.T[part, :, None])[:, :, 0].T
         return found
 
     def rf(self, columns: Array, event: Rf, scales: Array | None, shifts: Array | None) -> Array:

@@ -69,6 +69,14 @@ class _Blocks:
             found.append(stack.reshape(count, size, size))
         return found
 
+    def each(self) -> Iterator[tuple[Array, Array]]:
+        """Yield each block's rows, and its part of L."""
+        for span, stack in zip(self.spans, self.stacks):
+            for rows, means, block in zip(
+                self.rows[span].reshape(len(stack), -1), self.means[span][:: stack.shape[-1]], stack
+            ):
+                yield rows, block + 1j * means * np.eye(len(rows))
+
     def _dense_cost(self, seconds: float, parts: int, columns: int) -> float:
         """The work of exponentiating a part of the time, and applying that `parts` times."""
         elements, cubes = float(self.counts @ self.sizes**2.0), float(self.counts @ self.sizes**3.0)
@@ -172,4 +180,4 @@ class Flow:
     @staticmethod
     @lru_cache(maxsize=2)
     def _modes(blocks: _Blocks) -> list[tuple[Array, Array]]:
-        return [tuple(np.linalg.eigh(stack.imag)) for stack in blocks.stacks]
+        return [np.linalg.eigh(stack.imag) for stack in blocks.stacks]

@@ -159,7 +159,8 @@ class GeneralRunner:
             decoupled = replace(self.model, molecule=self.molecule.decoupled(acquire.decouple))
             dynamics = dynamics_for(decoupled, self.engine, self.rungs)
         found = np.append(self._signal(dynamics, paths, acquire), self._integrals(dynamics, paths, isotope))
-        return self._gain(isotope) * receiver.phase_factor(acquire) * found
+        received: Array = self._gain(isotope) * receiver.phase_factor(acquire) * found
+        return received
 
     def signals(self, points: Sequence[Point]) -> Iterator[Array]:
         """Yield the FID of each point. The true integrals of any `distorted_lines` follow its last point."""

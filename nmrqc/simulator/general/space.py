@@ -10,6 +10,7 @@ members' independent relaxation, which moves population between the blocks, and 
 import math
 from functools import cache, cached_property
 from itertools import combinations_with_replacement
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +19,7 @@ from scipy.special import gammaln
 from nmrqc.spins.molecule import Molecule, Spin
 from nmrqc.support.linalg import Array
 
-Sparse = sparse.csr_array
+Sparse: TypeAlias = sparse.csr_array
 _ROUNDING = 1e-13  # of the largest term of a map
 
 

@@ -51,6 +51,7 @@ _EVENT_S, _EVENT_ELEMENT_S = 2e-7, 2e-8  # for one member: in any event, and the
 _RF_SPIN_S, _RF_ELEMENT_S = 2e-6, 1e-7  # in a step of RF: for each spin, and for each element
 _SHIFTED_S = 2e-5  # in free evolution with its own H, and then the less of:
 _OWN_FLOW_S, _OWN_FLOW_ELEMENT_S = 5e-3, 1e-5  # in the general engine, for a large generator of its own
+_SERIES_ELEMENT_S = 3e-6  # there, for each element in a step of RF
 _BATCHED_S, _ALONE_S = 1e-8, 1e-6  # times the cube of the size of the largest order, or times its square
 
 
@@ -93,7 +94,8 @@ def _general_seconds(job: Job, shifted: bool) -> float:
     own_s = min(_SHIFTED_S + _BATCHED_S * size**3, _OWN_FLOW_S + _OWN_FLOW_ELEMENT_S * size)
     free_s = own_s if shifted and t2star.uneven_isotopes(molecule, job.full) else plain_s
     events = [event for scan in job.schedule.all_scans() for event in (*scan.events, scan.acquire)]
-    return sum(own_s * event.steps if isinstance(event, Rf) else free_s for event in events)
+    step_s = min(own_s, _SERIES_ELEMENT_S * size)
+    return sum(step_s * event.steps if isinstance(event, Rf) else free_s for event in events)
 
 
 def _seconds_per_member(job: Job, shifted: bool) -> float:
