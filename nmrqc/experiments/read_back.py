@@ -12,6 +12,7 @@ An echo forms whatever the common sign and scale of its gradients. So timed grad
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import dropwhile
 
 import numpy as np
 
@@ -56,16 +57,49 @@ def with_acquisitions(schedule: Schedule, most_points: int | None = None) -> Sch
     return _with_scans(schedule, completed)
 
 
+def _owing_only_where_observed(schedule: Schedule) -> Schedule:
+    """Forget the z rotations that other isotopes owe, as a console does.
+
+    Strongly coupled spins must owe the same. Between other like spins a difference shows only to order J / separation.
+    """
+    molecule = schedule.molecule
+
+    def forgetting(scan: Scan) -> Scan:
+        observed = molecule.channel((scan.acquire or Acquire()).settled(molecule)[0])
+        return replace(scan, owed_z_deg=tuple(deg if k in observed else 0.0 for k, deg in enumerate(scan.owed_z_deg)))
+
+    return _with_scans(schedule, forgetting)
+
+
 def _short_fids(schedule: Schedule, full: bool) -> tuple[Fid, ...]:
     conditions = Conditions(coupling="full" if full else "weak")
     return simulate_schedule(with_acquisitions(schedule, COMPARED_POINTS), conditions, Workers()).fids
 
 
+def _without_silent_ends(event: Event) -> list[Event]:
+    """Turn the steps without RF at each end of a shape into delays, as they may come back from the text."""
+    if not isinstance(event, Rf):
+        return [event]
+    sounding = np.flatnonzero(np.any([wave.amplitude_hz for wave in event.channels], axis=0))
+    if not len(sounding):
+        return [Delay(event.duration_s)]
+    start, end = int(sounding[0]), int(sounding[-1]) + 1
+    waves = tuple(
+        replace(wave, amplitude_hz=wave.amplitude_hz[start:end], phase_deg=wave.phase_deg[start:end])
+        for wave in event.channels
+    )
+    return [Delay(start * event.step_s), replace(event, channels=waves), Delay((event.steps - end) * event.step_s)]
+
+
 def _from_two_states(scan: Scan, spins: tuple[int, ...]) -> tuple[Scan, Scan]:
-    """Return a scan as it acts on |1010...> and, with the opposite weight, on |0101...>."""
+    """Return a scan as it acts on |1010...> and, with the opposite weight, on |0101...>.
+
+    A text may wait before its first pulse. That does nothing to a real sample, but would to these states, so it is left out.
+    """
+    parts = (part for event in scan.events for part in _without_silent_ends(event))
     turn = Pulse(spins, 180.0, 0.0), Pulse(spins, 180.0, _SLICE_DEG)
     events: list[Event] = []
-    for event in scan.events:
+    for event in dropwhile(lambda event: isinstance(event, Delay), parts):
         if isinstance(event, TimedGradient):
             events += [*turn, Delay(event.duration_s)]
         else:
@@ -131,7 +165,7 @@ def _check_gradients(played: Schedule, manifest: Manifest, schedule: Schedule) -
 
 def check_read_back(files: Mapping[str, str], manifest: Manifest, schedule: Schedule) -> float:
     """Return the error of an export's files, and refuse them if it is past the tolerance."""
-    ideal = replace(schedule, molecule=schedule.molecule.ideal())
+    ideal = _owing_only_where_observed(replace(schedule, molecule=schedule.molecule.ideal()))
     played = read_back(files.__getitem__, manifest, ideal.molecule)
     _check_gradients(played, manifest, schedule)
     ideal, played = _with_small_groups(ideal), _with_small_groups(played)

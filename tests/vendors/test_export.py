@@ -194,3 +194,16 @@ def test_the_two_bit_analysis_takes_its_exports_datasets(cli):
     )
     for name in ("coded", "control"):
         assert measured[name][1]["ellipticity"] == pytest.approx(direct[name][1]["ellipticity"], abs=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["crotonic7", "dichlorocyclobutanone7"])
+def test_a_pulse_on_seven_spins_reads_back_though_other_isotopes_owe_z_and_the_text_starts_with_a_wait(name, tmp_path):
+    program = nmrqc.parse(f"use {name}; pulse(90 deg, x) 13C; acquire 13C")
+    assert nmrqc.export(program, tmp_path / "out", to="bruker").error < 1e-4
+
+
+def test_like_spins_that_are_not_observed_may_owe_different_z(tmp_path):
+    text = """molecule m { spin a 13C offset 1500 Hz; spin b 13C offset -1500 Hz; spin H 1H; J a b 60 Hz; J a H 140 Hz }
+    h a; h b; t a; h H; acquire 1H"""
+    assert nmrqc.export(nmrqc.parse(text), tmp_path / "out", to="bruker").error < 1e-4
