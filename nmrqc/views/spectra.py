@@ -28,6 +28,7 @@ _LEAST_MARGIN_HZ = 10.0  # so that a lone line has a baseline
 
 _TICKS = 9  # shared among the panels
 _MOST_LEGEND_ENTRIES = 12  # more would be taller than the axes
+_MOST_CURVES_NAMED = 6  # likewise, beside the FIDs
 _FID_HEIGHT = 2.2  # inches
 _SPECTRUM_HEIGHT = 3.6
 
@@ -106,22 +107,31 @@ def spectrum_figure(spectrum: Spectrum) -> Figure:
 
 
 def _draw_series(axes: Axes, fids: Sequence[Fid], units: Mapping[str, str]) -> None:
-    """Plot each FID's first point, which is the whole integral of its spectrum, against the one parameter swept."""
-    (name,) = fids[0].values
-    values = np.array([fid.values[name] for fid in fids])
-    unit = units.get(name, "")
-    if unit == "rad":
-        values = np.degrees(values)
-        unit = "deg"
-    first = np.array([fid.signal[0] for fid in fids])
-    axes.plot(values, first.imag, ".-", color=RED, linewidth=0.6, alpha=0.55)
-    axes.plot(values, first.real, "o-", color=BLUE, linewidth=1, markersize=4)
+    """Plot each FID's first point, which is the whole integral of its spectrum, against the longest sweep.
+
+    Each setting of the other sweeps has its own curve.
+    """
+    name = max(fids[0].values, key=lambda name: len({fid.values[name] for fid in fids}))
+    in_degrees = units.get(name) == "rad"
+    curves: dict[str, list[Fid]] = {}
+    for fid in fids:
+        others = {other: value for other, value in fid.values.items() if other != name}
+        curves.setdefault(point_label(others, units), []).append(fid)
+    for (label, curve), colour in zip(curves.items(), colours(len(curves))):
+        values = np.array([fid.values[name] for fid in curve]) * (np.degrees(1) if in_degrees else 1)
+        first = np.array([fid.signal[0] for fid in curve])
+        if len(curves) == 1:
+            axes.plot(values, first.imag, ".-", color=RED, linewidth=0.6, alpha=0.55)
+        axes.plot(values, first.real, "o-", color=colour, linewidth=1, markersize=4, label=legend_entry(label))
+    if 1 < len(curves) <= _MOST_CURVES_NAMED:
+        axes.legend(frameon=False, fontsize="small")
+    unit = "deg" if in_degrees else units.get(name, "")
     tidy(axes, f"{name} ({unit})" if unit else name, "first point")
 
 
 def _draw_fids(row: SubFigure, fids: Sequence[Fid], units: Mapping[str, str], title: str) -> None:
-    """Draw the real parts. A lone FID shows its imaginary part too, and a sweep of one parameter shows its course."""
-    if len(fids) > 1 and len(fids[0].values) == 1:
+    """Draw the real parts. A lone FID shows its imaginary part too, and a sweep shows its course."""
+    if len(fids) > 1 and fids[0].values:
         axes, beside = row.subplots(1, 2)
         _draw_series(beside, fids, units)
     else:
