@@ -21,6 +21,7 @@ from nmrqc.support.linalg import Array, exponentials
 
 _TAYLOR_RADIANS, _TERMS_PER_RADIAN = 8.0, 5  # of each stretch of the series, where rounding is still under 1e-12
 _CONVERGED = 1e-15
+_ROUNDING = 1e-14  # of the largest element of a state
 _BATCHED_UP_TO = 24  # larger blocks are quicker one at a time
 _FEW_ELEMENTS = 2**16  # of all blocks as dense matrices: so few are not worth choosing among
 # Rough seconds of work, not measured, so that a result does not depend on the machine.
@@ -104,12 +105,19 @@ class _Blocks:
             found[span] = moved.reshape(-1, vectors.shape[1])
         return found
 
+    def learn_from(self, transposed: "_Blocks", seconds: float, power: int) -> None:
+        """If the transpose has been exponentiated for some time, get a multiple of that time from its powers."""
+        known = transposed._propagators.get((seconds, 1))
+        if known and (power * seconds, 1) not in self._propagators:
+            powers = [np.linalg.matrix_power(stack.swapaxes(-1, -2), power) for stack in known]
+            self._propagators[power * seconds, 1] = powers
+
     def evolve(self, vectors: Array, seconds: float, repeats: int = 1) -> Array:
         """Evolve the chosen rows. `repeats` says how often the same time will be asked for."""
         columns = vectors.shape[1]
         terms = 12 + _TERMS_PER_RADIAN * self.norm * seconds
         by_series = repeats * terms * (_CALL_S + _NONZERO_S * (self.matrix.nnz + 2 * len(self.rows)) * columns)
-        choices = (1,) if repeats > 1 else (1, 8, 64)
+        choices = (1,) if repeats > 1 else (1, 8, 64, 512)
         by_matrices, parts = min((self._dense_cost(seconds, parts, columns), parts) for parts in choices)
         if min(by_series, by_matrices) > _MOST_S:
             message = f"evolving {len(self.rows):,} coupled elements for {seconds * repeats:g} s would take hours"
@@ -135,8 +143,10 @@ class Flow:
         return _Blocks(self.generator, self.labels, np.frombuffer(chosen, bool))
 
     def occupied(self, vectors: Array) -> _Blocks:
-        """Return the blocks in which some column is not zero."""
-        return self._blocks((np.bincount(self.labels, vectors.any(axis=1), self.count) > 0).tobytes())
+        """Return the blocks in which some column holds more than rounding."""
+        sizes = np.abs(vectors)
+        held = (sizes > _ROUNDING * sizes.max(axis=0)).any(axis=1)
+        return self._blocks((np.bincount(self.labels, held, self.count) > 0).tobytes())
 
     def evolve(self, vectors: Array, seconds: float) -> Array:
         if not vectors.any():
@@ -163,9 +173,9 @@ class Flow:
                 yield start
 
         receivers = np.hstack(list(walk(backwards, receiver[backwards.rows, None], dwell, short))).T
-        return np.vstack([receivers @ state for state in walk(forwards, vectors[forwards.rows], short * dwell, long)])[
-            :points
-        ]
+        forwards.learn_from(backwards, dwell, short)
+        states = walk(forwards, vectors[forwards.rows], short * dwell, long)
+        return np.vstack([receivers @ state for state in states])[:points]
 
     def lines(self, receiver: Array, vector: Array) -> tuple[Array, Array]:
         """For a generator -i H, return each line's frequency in Hz, and its share of receiver . vector."""
