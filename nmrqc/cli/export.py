@@ -52,7 +52,7 @@ def run_export(
     warn(*doubts.about_shapes(result.schedule), *result.warnings)
     if not result.calibrated:
         name = result.schedule.about.get("spectrometer", "generic")
-        warn(f"the {name} profile's widths or powers are placeholders; 'nmrqc profiles' starts your own")
+        warn(f"the {name} profile's widths, powers or gradient are placeholders; 'nmrqc profiles' starts your own")
     warn(*doubts.about_folding(result.schedule))
     if as_json:
         summary = {"folder": str(folder), "experiments": result.experiments, "read_back_error": result.error}

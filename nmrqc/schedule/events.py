@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass, field, replace
 
 from nmrqc.spins.molecule import Molecule, require_number
+from nmrqc.spins.relaxation_rates import auto_rates
 from nmrqc.support import limits
 from nmrqc.support.errors import Location, NmrqcError
+from nmrqc.support.linalg import Array
 
 # The default acquisition.
 _WIDTH_PER_REACH = 2.5  # the outermost line lies 80% of the way to the edge
@@ -15,6 +17,19 @@ _ROUND_WIDTHS = (1, 2, 2.5, 4, 5, 8, 10)  # times a power of ten, so that the dw
 _DECAY_TIMES = 6  # the slowest line falls to 0.25%
 _UNDAMPED_S = 2.0  # the length of the record if some line never decays
 _FEWEST_POINTS, _MOST_POINTS = 2**10, 2**17
+
+
+def _decay_rates(molecule: Molecule) -> Array:
+    """Return roughly how fast each spin's signal decays, in 1/s.
+
+    Noise of rms s takes sqrt(2 n) / s for n decay times if it is static, and n / (s^2 tau) if it is fast. Those are added.
+    """
+    rates: Array = auto_rates(molecule)[1] + [spin.spread for spin in molecule.spins]
+    for noise in molecule.surroundings.noises:
+        if s := 2 * math.pi * noise.rms_hz:
+            seconds = math.sqrt(2 * _DECAY_TIMES) / s + _DECAY_TIMES / (s**2 * noise.correlation_s)
+            rates[molecule.index(noise.spin)] += _DECAY_TIMES / seconds
+    return rates
 
 
 def _default_width(reach_hz: float, fastest_rate: float) -> float:
@@ -155,7 +170,9 @@ class Acquire(Located):
             raise NmrqcError(
                 f"{isotope} cannot be decoupled while it is observed", "decouple another isotope", self.where
             )
-        rates = [molecule.spins[k].r2 + molecule.spins[k].spread for k in spins]
+        if self.points is not None and self.width_hz is not None:
+            return isotope, self.points, self.width_hz
+        rates = _decay_rates(molecule)[list(spins)].tolist()
         width = _default_width(molecule.reach_hz(isotope), max(rates)) if self.width_hz is None else self.width_hz
         points = _default_points(width, min(rates)) if self.points is None else self.points
         return isotope, points, width

@@ -68,7 +68,7 @@ def _sample(molecule: Molecule) -> str:
 def _fidelity(fidelity: float | None, relaxation_loss: float) -> str:
     if fidelity is None:
         return ""
-    further = f", and T1 and T2 take a further {relaxation_loss:.2%}" if relaxation_loss else ""
+    further = f", and relaxation takes a further {relaxation_loss:.2%}" if relaxation_loss else ""
     return f"\nIn simulation these pulses have a fidelity of {fidelity:.4f} without relaxation{further}.\n"
 
 

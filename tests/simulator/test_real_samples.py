@@ -162,3 +162,15 @@ def test_sizes_past_the_limits_are_refused_at_once():
     assert "too many operators" in refusal(simulated, "molecule m { spin H 1H count 500 }").message
     assert "--engine auto" in refusal(simulated, "molecule m { spin H 1H count 36 }", engine="qutip").hint
     assert "density matrix" in refusal(simulated("molecule m { spin H 1H count 30 }; acquire(4)").state).message
+
+
+@pytest.mark.parametrize("cause", ["noise a 5 Hz 50 ms", "noise a 30 Hz 1 ms", "tumbling 5 ns; distance a b 180 pm"])
+def test_the_default_record_follows_the_signal_until_it_has_gone(cause):
+    text = f"molecule m {{ spin a 1H; spin b 19F; {cause} }}; pulse(90 deg, x) a; acquire(width = 10 kHz) 1H"
+    size = np.abs(nmrqc.simulate(nmrqc.parse(text)).fid.signal)
+    assert size[-1] < 0.01 < size[len(size) // 8]
+
+
+def test_qutip_refuses_a_group_that_would_take_hours():
+    with pytest.raises(nmrqc.NmrqcError, match="--engine auto"):
+        nmrqc.simulate(nmrqc.parse("use trimethylphosphite; h P"), engine="qutip")

@@ -10,6 +10,7 @@ from nmrqc.support import limits
 NOISE_ERROR = 3e-4  # for each noisy spin; a tenth of what is promised, since other sequences may err more than echoes
 _MOST_IN_A_GROUP = 200_000  # operators: about 100 spins 1/2, or 12 spins 1
 _MOST_OPERATORS = 2**22  # eleven spins 1/2
+_MOST_FOR_QUTIP = 4**9  # its solver would take hours on more
 _TERM_BYTES, _COLUMN_BYTES = 120, 100  # for each operator: for each term of the generators, and for each state
 
 
@@ -36,8 +37,13 @@ def check(molecule: Molecule, engine: str, rungs: int = 1, members: int = 1) -> 
         hint = "use --engine auto, which does not type groups out; or fewer spins"
     for spin in molecule.spins:
         own = math.comb(spin.count + spin.levels**2 - 1, spin.count)
-        limits.at_most(own, _MOST_IN_A_GROUP, f"operators for the group {spin.name}", "use a smaller count")
+        limits.at_most(
+            own,
+            _MOST_IN_A_GROUP,
+            f"operators for the group {spin.name}",
+            "use a smaller count: about 100 spins 1/2 fit, or 12 spins 1",
+        )
     size = operators(molecule, engine) * rungs
-    limits.at_most(size, _MOST_OPERATORS, "operators in the state", hint)
+    limits.at_most(size, _MOST_FOR_QUTIP if engine == "qutip" else _MOST_OPERATORS, "operators in the state", hint)
     terms = 4 * len(molecule) + (3 * len(molecule) ** 2 if molecule.surroundings.has_redfield else 0)
     limits.fits_in_memory(size * (terms * _TERM_BYTES + members * _COLUMN_BYTES), "simulating this sample", hint)
