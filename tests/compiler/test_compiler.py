@@ -46,6 +46,7 @@ def test_random_circuits_compile_exactly_on_each_molecule(name, scheme, seed):
     assert fidelity(found, oracle.qiskit_unitary(circuit, len(names))) > 1 - 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 @given(seed=st.integers(0, 10**6))
 def test_uncoupled_pairs_are_routed_over_couplings_of_either_sign(scheme, seed):

@@ -20,6 +20,7 @@ def test_every_order_that_the_constructions_give_is_a_hadamard_matrix():
         assert np.array_equal(hadamard(order) @ hadamard(order).T, order * np.eye(order))
 
 
+@pytest.mark.slow
 def test_decoupling_takes_the_least_order_for_every_size_to_200():
     for n in range(1, 201):
         signs = sign_matrix(~np.eye(n, dtype=bool))
