@@ -13,13 +13,16 @@ share (w h)^4 / 2880, and the RF by (b h)^2 / 72. Steps are cut to keep these un
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from nmrqc.spins.driven import Driven, Series
 from nmrqc.spins.molecule import Molecule
 from nmrqc.support.linalg import Array, z_signs
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _LARGEST_GROUP = 7  # spins; a larger isotope is divided, as its matrices would cost more than the rest
 _MOST_TURN, _MOST_COUPLING_TURN = 1.0, 0.025  # w h and b h, in radians
@@ -38,15 +41,17 @@ def by_isotope(molecule: Molecule) -> Groups:
     return groups
 
 
-def _flip_flops(zz: Array, pairs: Sequence[tuple[int, int]]) -> sparse.csr_array:
+def _flip_flops(zz: Array, pairs: Sequence[tuple[int, int]]) -> "csr_array":
     """Return the sum over some pairs of (pi J / 2)(XX + YY), which exchanges |01> and |10>."""
+    from scipy.sparse import csr_array  # slow to load, and most runs play no shape
+
     n = len(zz)
     states = np.arange(2**n)
-    total = sparse.csr_array((2**n, 2**n))
+    total = csr_array((2**n, 2**n))
     for a, b in pairs:
         mask = 1 << (n - 1 - a) | 1 << (n - 1 - b)
         rows = states[np.bitwise_count(states & mask) == 1]
-        total += sparse.csr_array((np.full(len(rows), np.pi * zz[a, b]), (rows, rows ^ mask)), shape=total.shape)
+        total += csr_array((np.full(len(rows), np.pi * zz[a, b]), (rows, rows ^ mask)), shape=total.shape)
     return total
 
 

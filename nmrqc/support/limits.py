@@ -26,7 +26,9 @@ def at_most(count: float, limit: int, what: str, hint: str = "make it smaller, o
 def whole(value: int, what: str, least: int, most: int) -> int:
     """Refuse anything but a whole number in a range."""
     if not isinstance(value, Integral) or not least <= value <= most:
-        raise NmrqcError(f"{what} must be a whole number from {least} to {most:,}, not {str(value)[:30]}", "check it")
+        raise NmrqcError(
+            f"{what} must be a whole number from {least} to {most:,}, not {str(value)[:30]}", "choose one in that range"
+        )
     return int(value)
 
 
