@@ -11,7 +11,7 @@ from test_simulator import assert_engines_agree, random_program
 
 import nmrqc
 from nmrqc.schedule.events import Rf, Wave
-from nmrqc.simulator.engines import coherences, echo_blocks, rf, weak
+from nmrqc.simulator.engines import coherences, echo_blocks, rf, rf_stages, weak
 from nmrqc.simulator.engines.lindblad import collapse_operators
 from nmrqc.simulator.relaxation import bloch, gauss, t1_t2
 from nmrqc.support.sums import oscillations
@@ -150,3 +150,24 @@ def test_a_line_list_sums_to_the_simulated_fid(coupling):
 @pytest.mark.parametrize(("n", "text"), [(24, "h 13C"), (60, "prepare pure; h s0"), (1000, "")])
 def test_too_large_is_refused_with_an_estimate(n, text):
     assert "GiB of memory" in refusal(simulated, text, chain(n)).message
+
+
+@pytest.mark.slow
+def test_a_long_shape_on_seven_spins_stays_within_its_stated_error_and_is_worked_out_once(monkeypatch):
+    text = "use crotonic7; pulse(60 deg, x) 1H; pulse(90 deg, x) 13C; acquire(64, 40 kHz) 13C"
+    schedule = nmrqc.compile(nmrqc.parse(text))
+    envelope = np.sin(np.linspace(0.1, 3, 600))
+
+    def shape(phase_deg):
+        phases = tuple(np.round(phase_deg + 400 * envelope, 6))
+        return Rf(6e-6, (Wave("13C", tuple(4e3 * envelope), phases), Wave("1H", tuple(2e3 * envelope), phases)))
+
+    scan = replace(schedule.scans[0], events=(*schedule.scans[0].events, shape(0.0), shape(100 / 3)))
+    schedule = replace(schedule, points=(replace(schedule.points[0], scans=(scan,)),))
+    worked_out, by_stretches = [], rf_stages._by_stretches
+    monkeypatch.setattr(rf_stages, "_by_stretches", lambda *given: worked_out.append(1) or by_stretches(*given))
+    quick = nmrqc.simulate(schedule, coupling="full")
+    assert len(worked_out) == 1
+    monkeypatch.setattr(gauss, "_LONG_SHAPE_TOLERANCE", 1e-6)
+    careful = nmrqc.simulate(schedule, coupling="full")
+    assert 0 < np.abs(quick.fid.signal - careful.fid.signal).max() < quick.error < 1e-4

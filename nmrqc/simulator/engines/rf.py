@@ -7,6 +7,7 @@ H and relaxation are unchanged by a turn of all of an isotope's spins about z. S
 where E is what it does at phase zero. E is worked out once (`rf_stages.py`), and serves every phase.
 """
 
+from collections import deque
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache
 
@@ -17,11 +18,15 @@ from nmrqc.simulator.engines import rf_stages
 from nmrqc.simulator.engines.engine import State
 from nmrqc.simulator.engines.rf_stages import Shape, Stage
 from nmrqc.simulator.relaxation import bloch
+from nmrqc.simulator.relaxation.gauss import LONG_SHAPE_STEPS
 from nmrqc.spins.driven import Driven
 from nmrqc.spins.molecule import Molecule
+from nmrqc.support import limits
 from nmrqc.support.linalg import Array, dagger, z_signs
 
 _KEPT_BYTES = 2**28  # for the stages of all shapes
+_KEPT_SHARE = 0.2  # of the memory, if that is more, once long shapes are played: they are dear, and scans share them
+_RECALLED_SHAPES = 1000
 _OVERHEAD_BYTES = 2000  # with each matrix, for the channels and the objects' own size
 _KEPT_SPLITS = 4  # sets of driven isotopes whose blocks are kept
 _SMALLEST_SPLIT = 6  # in spins; below it, one matrix is quicker than its blocks
@@ -29,16 +34,12 @@ _LARGEST_LINEAR = 3  # in spins; up to it, one matrix on the state's 4^n element
 
 
 class _StageCache:
-    """The stages of the shapes played so far, within _KEPT_BYTES."""
+    """The stages of the shapes played so far, within `most_bytes`."""
 
     def __init__(self) -> None:
         self._known: dict[Hashable, list[Stage]] = {}
-
-    def _bytes_held(self) -> int:
-        total = 0
-        for stages in self._known.values():
-            total += sum(block.nbytes for stage in stages for block in stage.unitaries)
-        return total
+        self._bytes_held = 0
+        self.most_bytes = _KEPT_BYTES
 
     def through(self, key: Hashable, stages: Iterable[Stage]) -> Iterator[Stage]:
         """Yield the stages kept under a key. Failing that yield `stages`, which are lazy, and keep them if they fit."""
@@ -50,12 +51,14 @@ class _StageCache:
         for stage in stages:
             size += sum(block.nbytes + _OVERHEAD_BYTES for block in stage.unitaries)
             kept.append(stage)
-            if size > _KEPT_BYTES:
+            if size > self.most_bytes:
                 kept.clear()
             yield stage
         if kept:
-            if size + self._bytes_held() > _KEPT_BYTES:
+            if size + self._bytes_held > self.most_bytes:
                 self._known.clear()
+                self._bytes_held = 0
+            self._bytes_held += size
             self._known[key] = kept
 
 
@@ -68,6 +71,7 @@ class RfPlayer:
         self.equilibrium = equilibrium
         self._blocks = lru_cache(maxsize=_KEPT_SPLITS)(self._blocks_for)
         self._cache = _StageCache()
+        self._long_shapes: deque[Shape] = deque(maxlen=_RECALLED_SHAPES)
 
     def _blocks_for(self, isotopes: tuple[str, ...]) -> list[Driven]:
         """Split by what RF keeps: the total Z of each isotope left alone, or under weak coupling each such spin's Z."""
@@ -86,7 +90,18 @@ class RfPlayer:
         phases = np.radians([wave.phase_deg for wave in event.channels]).T
         fields = amplitudes * np.exp(1j * (phases - phases[0]))
         levels = rf_stages.wiring(self.molecule, isotopes) @ z_signs(len(self.molecule)) / 2
-        return Shape(isotopes, event.step_s, fields, scales, shifts_hz), np.exp(-1j * phases[0] @ levels)
+        shape = Shape(isotopes, event.step_s, fields, scales, shifts_hz)
+        return self._recalled(shape), np.exp(-1j * phases[0] @ levels)
+
+    def _recalled(self, shape: Shape) -> Shape:
+        """Return an earlier long shape that is the same but for rounding, so that its stages serve again."""
+        if len(shape.fields) < LONG_SHAPE_STEPS or len(self.molecule) < _SMALLEST_SPLIT or len(shape.scales) > 1:
+            return shape
+        self._cache.most_bytes = max(_KEPT_BYTES, int(_KEPT_SHARE * limits.memory()))
+        known = next(filter(shape.is_as, self._long_shapes), None)
+        if known is None:
+            self._long_shapes.append(shape)
+        return known or shape
 
     def _stages(self, shape: Shape, relax: bool) -> Iterator[Stage]:
         blocks = self._blocks(shape.isotopes)

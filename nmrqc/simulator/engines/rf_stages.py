@@ -9,7 +9,7 @@ either once in each stretch (`relaxation/bloch.py`) or at Gauss points (`relaxat
 """
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import chain, islice, pairwise, repeat
 from typing import NamedTuple
@@ -23,6 +23,7 @@ from nmrqc.support import limits
 from nmrqc.support.linalg import Array
 
 _FIELD_DIGITS = 6  # shapes that agree to a microhertz are the same
+_SAME_CYCLES = 1e-6  # of the summed differences; they are rounding of either sign, so their effect is far less
 # A Chebyshev series in the amplitudes needs about so many exact steps for each channel, and pays if it saves this factor.
 _SERIES_TERMS = 9
 _SERIES_SAVING = 4
@@ -45,6 +46,14 @@ class Shape:
         fields = np.round(self.fields, _FIELD_DIGITS) + 0.0  # adding zero turns -0.0 into 0.0
         shifts = None if self.shifts_hz is None else self.shifts_hz.tobytes()
         return self.step_s, self.isotopes, fields.tobytes(), self.scales.tobytes(), shifts
+
+    def is_as(self, other: "Shape") -> bool:
+        """Say whether another shape differs only as one does that was written to a file at another phase."""
+        if self.fields.shape != other.fields.shape:
+            return False
+        if np.abs(self.fields - other.fields).sum() * self.step_s > _SAME_CYCLES:
+            return False
+        return replace(self, fields=other.fields).key() == other.key()
 
 
 class Stage(NamedTuple):
@@ -166,7 +175,7 @@ def relaxing(
     if full:
         mixing_hz += np.ptp(molecule.offsets)
     rule = gauss.band_limited(molecule, shape.step_s, total_s, 2 * fastest + 2 * np.pi * mixing_hz)
-    longest_s = bloch.longest_stretch(molecule, total_s, fastest)
+    longest_s = bloch.longest_stretch(molecule, total_s, fastest, steps)
 
     gauss_points, stretches = steps * rule.nodes, total_s / longest_s
     limits.at_most(int(min(gauss_points, stretches)), gauss.MOST_STEPS, "steps in one pulse", "shorten it")

@@ -38,7 +38,7 @@ def _rate_and_coupling(molecule: Molecule) -> tuple[float, float]:
     return rate, np.pi * np.abs(molecule.zz).sum(axis=1).max() + rate
 
 
-def longest_stretch(molecule: Molecule, total_s: float, fastest: float) -> float:
+def longest_stretch(molecule: Molecule, total_s: float, fastest: float, steps: int = 1) -> float:
     """Return the longest stretch h, in seconds, that keeps a pulse of `total_s` within the tolerance.
 
     The error is about exposure . coupling . h / 100, where the exposure is rate . total_s, up to 1. If the spins hardly
@@ -46,7 +46,7 @@ def longest_stretch(molecule: Molecule, total_s: float, fastest: float) -> float
     """
     rate, coupling = _rate_and_coupling(molecule)
     exposure = min(rate * total_s, 1.0)
-    if_fast = _ERROR_DIVISOR * tolerance(molecule) / (coupling * exposure)
+    if_fast = _ERROR_DIVISOR * tolerance(molecule, steps) / (coupling * exposure)
     if_slow = math.sqrt(if_fast / (fastest + coupling))
     return max(if_fast, if_slow)
 
@@ -57,7 +57,7 @@ def stretches(molecule: Molecule, steps: int, step_s: float, longest: float) -> 
     if steps % 2:  # the two halves of the last stretch would differ by a step
         rate, coupling = _rate_and_coupling(molecule)
         off_centre_error = rate * coupling * min(longest, steps * step_s) * step_s
-    whole_steps = steps > 1 and longest >= 2 * step_s and off_centre_error <= tolerance(molecule)
+    whole_steps = steps > 1 and longest >= 2 * step_s and off_centre_error <= tolerance(molecule, steps)
     cuts = 1 if whole_steps else 2 * math.ceil(step_s / longest)
     pieces = steps * cuts
     pieces_in_half = max(int(longest * cuts / step_s / 2), 1)

@@ -23,22 +23,30 @@ MOST_STEPS = 10**7  # in one event; more would seem never to finish
 _SMALL_SPINS = 6
 _SMALL_TOLERANCE = 1e-7
 _LARGE_TOLERANCE = 3e-6
+# They trade another in a long shape, which does the work of many events.
+LONG_SHAPE_STEPS = 500
+_LONG_SHAPE_TOLERANCE = 3e-5
 _SHORT_EVENT_SHARE = 0.01  # a short event errs by no more than this share of its decay
 _TIME_DIGITS = 18  # of a time in seconds, so that mirrored gaps are equal, and share a propagator
 _SLOWEST = 1e-9  # rad/s; stands in for a frequency of zero
 
 
-def tolerance(molecule: Molecule) -> float:
-    """Return the error allowed in one event, as a share of the state."""
-    return _SMALL_TOLERANCE if len(molecule) <= _SMALL_SPINS else _LARGE_TOLERANCE
+def tolerance(molecule: Molecule, steps: int = 1) -> float:
+    """Return the error allowed in one event of so many steps, as a share of the state."""
+    if len(molecule) <= _SMALL_SPINS:
+        return _SMALL_TOLERANCE
+    return _LARGE_TOLERANCE if steps < LONG_SHAPE_STEPS else _LONG_SHAPE_TOLERANCE
 
 
 def error(molecule: Molecule, events: Iterable[Event], full: bool) -> float:
     """Add up the estimated errors of the events that may be stepped through."""
     stepped = (Rf, Delay) if full and molecule.like_pairs else (Rf,)
-    times = [event.duration_s for event in events if isinstance(event, stepped) and event.relax]
-    rate, allowed = total_rate(molecule), tolerance(molecule)
-    return sum(min(allowed, _SHORT_EVENT_SHARE * rate * seconds) for seconds in times)
+    rate, total = total_rate(molecule), 0.0
+    for event in events:
+        if isinstance(event, stepped) and event.relax:
+            allowed = tolerance(molecule, event.steps if isinstance(event, Rf) else 1)
+            total += min(allowed, _SHORT_EVENT_SHARE * rate * event.duration_s)
+    return total
 
 
 @cache
