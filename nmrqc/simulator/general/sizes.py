@@ -4,7 +4,7 @@ import math
 
 from nmrqc.schedule.events import TimedGradient
 from nmrqc.schedule.schedule import Schedule
-from nmrqc.spins.molecule import Molecule
+from nmrqc.spins.molecule import Molecule, Spin
 from nmrqc.support import limits
 
 NOISE_ERROR = 3e-4  # for each noisy spin; a tenth of what is promised, since other sequences may err more than echoes
@@ -23,11 +23,16 @@ def is_needed(schedule: Schedule) -> bool:
     return molecule_needs_it(schedule.molecule) or any(isinstance(event, TimedGradient) for event in events)
 
 
+def group_operators(spin: Spin) -> int:
+    """Count the ways in which N members can share the d^2 operators of one nucleus: C(N + d^2 - 1, N)."""
+    return math.comb(spin.count + spin.levels**2 - 1, spin.count)
+
+
 def operators(molecule: Molecule, engine: str) -> int:
     """Count the basis operators. The qutip engine types every group out."""
     if engine == "qutip":
         return math.prod(spin.levels ** (2 * spin.count) for spin in molecule.spins)
-    return math.prod(math.comb(spin.count + spin.levels**2 - 1, spin.count) for spin in molecule.spins)
+    return math.prod(map(group_operators, molecule.spins))
 
 
 def check(molecule: Molecule, engine: str, rungs: int = 1, members: int = 1) -> None:
@@ -36,7 +41,7 @@ def check(molecule: Molecule, engine: str, rungs: int = 1, members: int = 1) -> 
     if engine == "qutip":
         hint = "use --engine auto, which does not type groups out; or fewer spins"
     for spin in molecule.spins:
-        own = math.comb(spin.count + spin.levels**2 - 1, spin.count)
+        own = group_operators(spin)
         limits.at_most(
             own,
             _MOST_IN_A_GROUP,

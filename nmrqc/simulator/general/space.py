@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaln
 
+from nmrqc.simulator.general.sizes import group_operators
 from nmrqc.spins.molecule import Molecule, Spin
 from nmrqc.support.linalg import Array
 
@@ -39,15 +40,11 @@ def commutator(operator: Array) -> Array:
     return matrix
 
 
-def site_size(spin: Spin) -> int:
-    return math.comb(spin.count + spin.levels**2 - 1, spin.count)
-
-
 class Site:
     """The operators of one spin or group. `members[k, a]` of its nuclei hold the operator a in basis operator k."""
 
     def __init__(self, spin: Spin) -> None:
-        self.levels, self.count, self.size = spin.levels, spin.count, site_size(spin)
+        self.levels, self.count, self.size = spin.levels, spin.count, group_operators(spin)
         kinds = spin.levels**2
         self._choices = list(combinations_with_replacement(range(kinds), spin.count))
         self.members = np.array([np.bincount(choice, minlength=kinds) for choice in self._choices])
