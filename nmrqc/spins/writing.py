@@ -7,15 +7,20 @@ from nmrqc.spins.surroundings import USUAL_LENGTH_M, Shielding, Surroundings
 from nmrqc.support.errors import NmrqcError
 
 
-def _spin_line(spin: Spin) -> str:
-    offset_hz = round(spin.offset_hz, 4) + 0.0  # adding zero turns -0 into 0
-    line = f"spin {spin.name} {spin.isotope} offset {offset_hz:.12g} Hz"
+def spin_line(spin: Spin, position: str, time_digits: int) -> str:
+    """Write one spin. `position` is its offset or shift, already in words."""
+    line = f"spin {spin.name} {spin.isotope} {position}"
     if spin.count > 1:
         line += f" count {spin.count}"
     for key, seconds in (("T1", spin.t1_s), ("T2", spin.t2_s), ("T2*", spin.t2star_s)):
         if seconds:
-            line += f" {key} {seconds:.6g} s"
+            line += f" {key} {seconds:.{time_digits}g} s"
     return line
+
+
+def _spin_line(spin: Spin) -> str:
+    offset_hz = round(spin.offset_hz, 4) + 0.0  # adding zero turns -0 into 0
+    return spin_line(spin, f"offset {offset_hz:.12g} Hz", time_digits=6)
 
 
 def _picometres(metres: float) -> str:

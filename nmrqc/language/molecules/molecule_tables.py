@@ -12,6 +12,7 @@ from typing import NamedTuple
 from nmrqc.language.molecules.table_layout import PROPERTY, SHAPE_HINT, Table, read_table, split_unit
 from nmrqc.spins.isotopes import is_isotope, isotope
 from nmrqc.spins.molecule import Spin, require_number
+from nmrqc.spins.writing import spin_line
 from nmrqc.support import limits
 from nmrqc.support.errors import Location, NmrqcError, located
 from nmrqc.support.files import PathLike
@@ -152,13 +153,7 @@ def _coupling_hz(table: Table, a: str, b: str) -> float:
 
 def _spin_line(spin: Spin, shift: _Reading) -> str:
     position = f"shift {shift.value:.12g} ppm" if shift.unit == "ppm" else f"offset {shift.value:.12g} Hz"
-    line = f"spin {spin.name} {spin.isotope} {position}"
-    if spin.count > 1:
-        line += f" count {spin.count}"
-    for key, seconds in (("T1", spin.t1_s), ("T2", spin.t2_s), ("T2*", spin.t2star_s)):
-        if seconds:
-            line += f" {key} {seconds:.12g} s"
-    return line
+    return spin_line(spin, position, time_digits=12)
 
 
 def _molecule_name(path: PathLike) -> str:
